@@ -1,0 +1,20 @@
+"""What either route hands back, before ordering and presentation."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Row = tuple[Any, ...]
+
+
+@dataclass
+class Answers:
+    # The values of the query's head, then the probability. Impossible answers are left out.
+    rows: list[Row]
+    method: str
+    # One (low, high) per row; None when every row is exact.
+    bounds: list[tuple[float, float]] | None = None
+    # Set when a limit stopped the work: which limit, and how to raise it.
+    limit_reached: str | None = None
+    # For EXPLAIN ANALYZE: seconds per stage, and counts such as "lineage terms" or "width".
+    seconds: dict[str, float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)

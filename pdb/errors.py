@@ -1,0 +1,60 @@
+"""Every error that probdb raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any, Self
+
+_CONTEXT_WIDTH = 60
+
+
+class Error(Exception):
+    """The base of all probdb errors. The database stays usable and unchanged."""
+
+
+class QueryError(Error):
+    """A statement or an argument is malformed, or uses a construct that is not supported."""
+
+    line: int | None = None
+    column: int | None = None
+
+    @classmethod
+    def _at(cls, message: str, text: str, offset: int) -> Self:
+        """The error for a fault at `text[offset]`, quoted with a caret under it."""
+        start = text.rfind("\n", 0, offset) + 1
+        before = text[start:offset].expandtabs(1)
+        after = text[offset:].partition("\n")[0][:_CONTEXT_WIDTH].rstrip()
+        line, column = text.count("\n", 0, offset) + 1, len(before) + 1
+        if len(before) > _CONTEXT_WIDTH:
+            before = "..." + before[-_CONTEXT_WIDTH:]
+        quoted = f"  {before}{after}\n  {' ' * len(before)}^"
+        error = cls(f"line {line}, column {column}: {message}\n{quoted}")
+        error.line, error.column = line, column
+        return error
+
+
+class DataError(Error):
+    """A table or a file holds something that cannot be read or cannot be true."""
+
+
+class UnsafeQueryError(Error):
+    """`method="lifted"` was asked of a query that has no safe plan."""
+
+
+class LimitError(Error):
+    """A limit on time, memory or size was reached.
+
+    `result` is a `Result` with bounds for the answers, where there are any, or else None.
+    """
+
+    result: Any = None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A suggestion to append to a message, or nothing.
+
+    >>> did_you_mean("knws", ["Knows", "likes"])
+    ' Did you mean Knows?'
+    """
+    spellings = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), spellings, n=1)
+    return f" Did you mean {spellings[close[0]]}?" if close else ""

@@ -1,0 +1,1 @@
+"""Shows how a query is answered, and why."""

@@ -1,0 +1,1 @@
+"""Grounds lineage, and compiles, bounds or samples it."""

@@ -1,0 +1,1 @@
+"""Runs safe plans as SQL."""

@@ -1,0 +1,1 @@
+"""Immutable query terms, and reasoning about them. No I/O."""

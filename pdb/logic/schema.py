@@ -1,0 +1,78 @@
+"""What queries know about tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str  # as DuckDB spells it
+    nullable: bool = True
+    collated: bool = False
+
+
+# A column that every table has in effect: a number that tells equal rows apart.
+ROW_ID = Column("probdb row id", "BIGINT", nullable=False)
+
+
+@dataclass(frozen=True)
+class Key:
+    """Columns on which no two rows agree, rows with a NULL among them aside."""
+
+    columns: tuple[Column, ...]
+    enforced: bool  # by the engine; any other key must be checked before a plan relies on it
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # for people, spelled as it was created
+    source: str  # for a FROM clause: a quoted, qualified name or a parenthesised SELECT
+    columns: tuple[Column, ...]  # the probability included
+    probability: Column | None = None
+    keys: tuple[Key, ...] = ()
+    # Rows that agree on these columns are alternatives: at most one of them is present.
+    exclusive: tuple[Column, ...] | None = None
+    has_rowid: bool = False  # whether the engine's own `rowid` identifies rows
+    constrained: bool = False  # whether the engine itself keeps probabilities within [0, 1]
+
+    def __hash__(self) -> int:
+        return hash(self.source)
+
+    @property
+    def certain(self) -> bool:
+        return self.probability is None
+
+    @property
+    def symbolic(self) -> bool:
+        """Whether probabilities are stored as the text of expressions."""
+        return self.probability is not None and self.probability.type == "VARCHAR"
+
+    @property
+    def value_columns(self) -> tuple[Column, ...]:
+        return tuple(column for column in self.columns if column != self.probability)
+
+
+@dataclass(frozen=True)
+class View:
+    """An undeclared view. It may read uncertain tables, so a query must look inside it."""
+
+    table: Table  # the view as a certain table, which it is if it reads only certain ones
+    select: str
+    namespace: tuple[str, ...]  # the database and schema in which `select` finds its names
+
+
+class Schema(Protocol):
+    """The catalog, as the parsers see it."""
+
+    def find(self, name: Sequence[str], namespace: Sequence[str] = ()) -> Table | View | None:
+        """Look up `[[database,] schema,] table` in any letter case, first in `namespace`."""
+
+    def table_names(self) -> list[str]: ...
+
+    def describe(self, select: str) -> tuple[Column, ...]:
+        """The columns of a SELECT, which is not run. Raises QueryError if it is invalid."""
+
+    def function_kind(self, name: str) -> str | None:
+        """One of "scalar", "volatile", "aggregate", "table" and "user macro"; None if unknown."""

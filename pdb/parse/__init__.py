@@ -1,0 +1,1 @@
+"""First-order text and SQL, read into logic. No I/O."""

@@ -1,0 +1,1 @@
+"""The SQL engine, the catalog of uncertain tables, and loading."""

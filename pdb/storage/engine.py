@@ -1,0 +1,32 @@
+"""What the rest of probdb asks of a SQL engine."""
+
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from ..answers import Row
+from .trees import Tree
+
+
+class Engine(Protocol):
+    """Methods raise only `probdb.Error`, or KeyboardInterrupt once the statement has stopped."""
+
+    def render(self, tree: Tree) -> str:
+        """The text, in this engine's dialect, of a tree written with DuckDB's functions."""
+
+    def rows(self, sql: str) -> list[Row]: ...
+
+    def arrays(self, sql: str) -> dict[str, NDArray[Any]]:
+        """The result by column."""
+
+    def snapshot(self) -> AbstractContextManager[None]:
+        """Statements run inside see one state of the data, and no other thread's. Re-entrant."""
+
+    def temporary(self, sql: str) -> AbstractContextManager[str]:
+        """Keep a SELECT's result for the duration, under the plain name that this yields."""
+
+    def memory_limit(self) -> int:
+        """In bytes. The one setting governs SQL, grounding and compiling alike."""
+
+    def threads(self) -> int: ...
