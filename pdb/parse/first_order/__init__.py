@@ -1,0 +1,1 @@
+"""First-order text, by way of Lark, into logic."""

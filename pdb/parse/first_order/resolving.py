@@ -1,0 +1,182 @@
+"""Turns a draft into logic: types its variables, guards its joins against NULL, expands rules."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from ...errors import QueryError
+from ...logic.formula import (
+    And,
+    Atom,
+    Const,
+    Equal,
+    Exists,
+    Formula,
+    Not,
+    Or,
+    Term,
+    Test,
+    Var,
+    Xor,
+    atoms_of,
+    bound_variables,
+    children,
+    conjunction,
+    free_variables,
+    negation,
+    not_null,
+)
+from ...logic.query import Query
+from ...logic.schema import Schema, Table
+from ..faults import Fault, located
+from ..limits import Budget, measure
+from ..tidying import either, exactly_one, instantiate, quantify
+from ..values import (
+    Operand,
+    Variable,
+    assign,
+    common_type,
+    compare,
+    family,
+    interchangeable,
+)
+from .drafting import Drafter, written
+
+
+class Resolver:
+    """`definitions` holds the rules and views that the draft's atoms may name."""
+
+    def __init__(
+        self,
+        drafter: Drafter,
+        draft: Formula,
+        definitions: Mapping[Table, Query],
+        schema: Schema,
+        budget: Budget,
+    ) -> None:
+        self._drafter = drafter
+        self._definitions = definitions
+        self._schema = schema
+        self._budget = budget
+        self._types = self._column_types(draft)
+        self._spread_types(list(_equations(draft)))
+        self.formula = self._resolve(draft, frozenset())
+
+    def operand(self, term: Term) -> Operand:
+        if isinstance(term, Const):
+            return self._drafter.literals[term]
+        if term not in self._types:
+            raise self._drafter.not_bound(term)
+        return Variable(written(term), self._types[term])
+
+    def _column_types(self, draft: Formula) -> dict[Term, str]:
+        places: dict[Var, dict[str, str]] = {}
+        for atom in atoms_of(draft):
+            for column, term in zip(atom.columns, atom.terms, strict=True):
+                if isinstance(term, Var):
+                    place = f"{atom.table.name}.{column.name}"
+                    places.setdefault(term, {}).setdefault(column.type, place)
+        for variable, types in places.items():
+            if len(set(map(family, types))) > 1:
+                columns = " and ".join(f"{place} ({name})" for name, place in types.items())
+                raise Fault(
+                    f"The variable {written(variable).name} joins unlike types: {columns}.",
+                    self._offset(variable),
+                )
+        return {variable: common_type(types, self._schema) for variable, types in places.items()}
+
+    def _spread_types(self, equations: list[Equal]) -> None:
+        """A variable that is in no atom has the type of what it equals."""
+        while True:
+            found: dict[Term, list[str]] = {}
+            for equation in equations:
+                for one, other in (equation.terms, reversed(equation.terms)):
+                    typed = isinstance(other, Const) or other in self._types
+                    if typed and isinstance(one, Var) and one not in self._types:
+                        found.setdefault(one, []).append(self.operand(other).type)
+            if not found:
+                return
+            self._budget.spend(len(equations))
+            self._types |= {one: common_type(types, self._schema) for one, types in found.items()}
+
+    def _resolve(self, draft: Formula, known: frozenset[Var]) -> Formula:
+        """`known` variables are bound elsewhere, so here they join."""
+        match draft:
+            case Atom():
+                return self._atom(draft, known)
+            case Equal(left, right):
+                return self._compare("=", left, right)
+            case Test(operator, (left, right)):
+                return self._compare(operator, left, right)
+            case Not(part):
+                return negation(self._resolve(part, known))
+            case And(parts):
+                return self._conjunction(parts, known)
+            case Or(parts):
+                return either(self._resolve(part, known) for part in parts)
+            case Xor(parts):
+                return exactly_one(*(self._resolve(part, known) for part in parts))
+        assert isinstance(draft, Exists)
+        variables, body = list(map(written, draft.variables)), self._resolve(draft.part, known)
+        self._drafter.check_bound([v for v in variables if v in free_variables(body)], body)
+        return quantify(variables, body)
+
+    def _conjunction(self, parts: Sequence[Formula], known: frozenset[Var]) -> Formula:
+        """The first part that can bind a variable does; in every other part the variable joins."""
+        binds: list[frozenset[Var]] = [frozenset()] * len(parts)
+        before = None
+        while known != before:
+            before = known
+            for i, part in enumerate(parts):
+                new = bound_variables(part, known) - known
+                binds[i] |= new
+                known |= new
+        pairs = zip(parts, binds, strict=True)
+        return conjunction(self._resolve(part, known - own) for part, own in pairs)
+
+    def _compare(self, operator: str, left: Term, right: Term) -> Formula:
+        with located(self._offset(right if isinstance(right, Const) else left)):
+            return compare(operator, self.operand(left), self.operand(right), self._schema)
+
+    def _atom(self, draft: Atom, known: frozenset[Var]) -> Formula:
+        """Where a term cannot stand in its column as it is, a variable and a condition do."""
+        terms: list[Term] = []
+        helpers: list[Var] = []
+        conditions: list[Formula] = []
+        for i, (column, term) in enumerate(zip(draft.columns, draft.terms, strict=True)):
+            given = self.operand(term)
+            cell = Variable(Var(f"{column.name}'{i + 1}"), column.type)
+            if isinstance(given, Variable) and (term in known or term in draft.terms[:i]):
+                conditions.append(not_null(given.var))
+            if isinstance(given, Variable) and interchangeable(given.type, column.type):
+                terms.append(given.var)
+                continue
+            terms.append(cell.var)
+            helpers.append(cell.var)
+            if isinstance(given, Variable):
+                conditions.append(assign(given, cell))
+                continue
+            try:
+                conditions.append(compare("=", cell, given, self._schema))
+            except QueryError as error:
+                message = f"{given.sql} does not fit {draft.table.name}.{column.name}. {error}"
+                raise Fault(message, self._offset(term)) from None
+        atom = self._expand(Atom(draft.table, draft.columns, tuple(terms)))
+        return quantify(helpers, conjunction([atom, *conditions]))
+
+    def _expand(self, atom: Atom) -> Formula:
+        query = self._definitions.get(atom.table)
+        if query is None:
+            return atom
+        self._budget.spend(measure(query.body))
+        variables = dict(zip(atom.table.columns, query.head, strict=True))
+        values = {variables.pop(c): term for c, term in zip(atom.columns, atom.terms, strict=True)}
+        return instantiate(quantify(variables.values(), query.body), values)
+
+    def _offset(self, term: Term) -> int | None:
+        return self._drafter.offsets.get(written(term) if isinstance(term, Var) else term)
+
+
+def _equations(draft: Formula) -> Iterator[Equal]:
+    if isinstance(draft, Equal):
+        yield draft
+    for child in children(draft):
+        yield from _equations(child)

@@ -1,0 +1,49 @@
+"""Limits on what is read, so that no later stage hangs or runs out of stack."""
+
+from ..errors import LimitError
+from ..logic.formula import Formula, children
+
+MAX_LENGTH = 1_000_000
+MAX_DEPTH = 100
+MAX_SIZE = 50_000
+
+
+def check_length(text: str) -> None:
+    if len(text) > MAX_LENGTH:
+        raise LimitError(
+            f"The query has {len(text):,} characters, and the limit on its length is "
+            f"{MAX_LENGTH:,}. Put long lists of values in a table."
+        )
+
+
+def too_deep() -> LimitError:
+    return LimitError(
+        f"The query is nested too deeply: the limit is {MAX_DEPTH} levels of logic, or about 30 "
+        "of SQL's parentheses. Write it more flatly."
+    )
+
+
+def measure(formula: Formula) -> int:
+    """The number of nodes in a formula, which must not be too deep."""
+    size, level = 0, [formula]
+    for _ in range(MAX_DEPTH):
+        size += len(level)
+        level = [child for node in level for child in children(node)]
+        if not level:
+            return size
+    raise too_deep()
+
+
+class Budget:
+    """Counts what a query expands to, which may be exponentially more than its text."""
+
+    def __init__(self) -> None:
+        self._left = MAX_SIZE
+
+    def spend(self, nodes: int) -> None:
+        self._left -= nodes
+        if self._left < 0:
+            raise LimitError(
+                "With its rules, views and CTEs expanded, the query passes the limit of "
+                f"{MAX_SIZE:,} terms. Use fewer levels of them, or put lists of values in a table."
+            )

@@ -1,0 +1,1 @@
+"""SQL, by way of sqlglot, into logic."""

@@ -1,0 +1,72 @@
+"""What a text asks for: queries, and how their answers become the result's rows."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ..logic.query import Query
+
+# Everything here speaks of wide rows: the values that name a group, then one number per query,
+# which is a probability or an expectation. A cell is a position in a wide row, or a DuckDB
+# expression in which the columns "0", "1", ... stand for those positions.
+Cell = int | str
+
+
+@dataclass(frozen=True)
+class Sum:
+    """An expectation: the sum of weight × probability over the answers of each group."""
+
+    groups: int  # how many leading head variables name the group
+    weight: int | None  # the head position of the weight, NULL counting as 0; None for 1
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """Keep the wide rows whose number at `position` compares so with `value`."""
+
+    position: int
+    operator: str
+    value: int | float | Decimal
+
+
+@dataclass(frozen=True)
+class Ordering:
+    key: Cell
+    descending: bool = False
+    nulls_first: bool = False
+
+
+@dataclass(frozen=True)
+class Statement:
+    queries: tuple[Query, ...]
+    columns: tuple[str, ...]  # the result's names, the probability's included
+    # One per query if there is an expectation. Otherwise the one query's answers are the wide rows.
+    sums: tuple[Sum, ...] = ()
+    outputs: tuple[Cell, ...] | None = None  # one per column; None for the wide row as it is
+    having: tuple[Cutoff | str, ...] = ()
+    order: tuple[Ordering, ...] = ()
+    limit: int | None = None
+    offset: int = 0
+
+    @property
+    def group_types(self) -> tuple[str, ...]:
+        """The types of a wide row's values before its numbers."""
+        return self.queries[0].types[: self.sums[0].groups if self.sums else None]
+
+    @property
+    def top(self) -> int | None:
+        """If set, only so many of the most probable answers can reach the result."""
+        by_probability = Ordering(len(self.group_types), descending=True)
+        if self.sums or not self.limit or self.order not in ((), (by_probability,)):
+            return None
+        return self.limit + self.offset if len(self._floors()) == len(self.having) else None
+
+    @property
+    def threshold(self) -> float | None:
+        """If set, no less probable answer can reach the result."""
+        floor = max(self._floors(), default=0)
+        # A little lower, since a probability within rounding of a cutoff counts as equal to it.
+        return floor * (1 - 1e-9) if floor > 0 and self.group_types and not self.sums else None
+
+    def _floors(self) -> list[float]:
+        cutoffs = (test for test in self.having if isinstance(test, Cutoff))
+        return [float(cutoff.value) for cutoff in cutoffs if cutoff.operator in (">", ">=")]
