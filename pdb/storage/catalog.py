@@ -1,0 +1,185 @@
+"""The tables of a database, with what has been declared about them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from ..errors import DataError, Error, QueryError, did_you_mean
+from ..logic.schema import Column, Key, Table, View
+from . import declarations, functions, views
+from .checks import check_declared
+from .declarations import Declaration, Names
+from .duck import DuckDBEngine
+from .entries import Entry, listing
+from .quoting import fold, quote, quote_text, split_name
+
+# Under every collation, the text 'é' sorts before 'f' or equals another spelling of itself.
+_COLLATION_TEST = "COLUMNS(*) < 'f' OR COLUMNS(*) IN ('É', 'e\u0301')"
+_OPAQUE_FUNCTIONS = ("query", "query_table", "json_execute_serialized_sql")
+
+
+class Catalog:
+    """A `Schema` that reads the database afresh in each snapshot, so it is never stale."""
+
+    def __init__(self, engine: DuckDBEngine) -> None:
+        self.engine = engine
+
+    def find(self, name: Sequence[str], namespace: Sequence[str] = ()) -> Table | View | None:
+        with self.engine.snapshot():
+            entry = listing(self.engine).find(name, namespace)
+            return self.read(entry) if entry else None
+
+    def table_names(self) -> list[str]:
+        contents = listing(self.engine)
+        return sorted(map(contents.short_name, contents.entries), key=fold)
+
+    def tables(self) -> list[Table]:
+        """Every table and view that can be queried, in order of name."""
+        tables = []
+        with self.engine.snapshot():
+            for entry in listing(self.engine).entries:
+                with suppress(Error):
+                    found = self.read(entry)
+                    tables.append(found.table if isinstance(found, View) else found)
+        return sorted(tables, key=lambda table: fold(table.name))
+
+    def describe(self, select: str) -> tuple[Column, ...]:
+        with self.engine.snapshot():
+            try:
+                columns = [Column(*column) for column in self.engine.bind(select)]
+            except DataError as error:
+                raise QueryError(str(error)) from None
+            return self._with_collations(columns, f"({select.rstrip().rstrip(';')}\n)")
+
+    def function_kind(self, name: str) -> str | None:
+        return functions.function_kind(self.engine, name)
+
+    def declare(
+        self, name: str, *, prob: str | None, key: Names = None, exclusive: Names = None
+    ) -> None:
+        """Check a table or view against a declaration, which then replaces any earlier one."""
+        self.engine.require_writable()
+        with self.engine.snapshot():
+            entry = self._existing(name)
+            columns = self.columns(entry)
+            names = [column.name for column in columns]
+            declaration = Declaration.of(entry.name, names, prob, key, exclusive)
+            check_declared(self.engine, self._table(entry, columns, declaration))
+            self.store(entry, declaration)
+
+    def store(self, entry: Entry, declaration: Declaration) -> None:
+        """Write a declaration without checking the rows."""
+        names = [column.name for column in self.columns(entry)]
+        comments = declarations.column_comments(self.engine, entry)
+        declarations.write(self.engine, entry, names, declaration, comments)
+
+    def declaration(self, entry: Entry) -> Declaration | None:
+        names = [column.name for column in self.columns(entry)]
+        return declarations.read(self.engine, entry, names)
+
+    def read(self, entry: Entry) -> Table | View:
+        return self.engine.remember(f"table {entry.source}", lambda: self._read(entry))
+
+    def columns(self, entry: Entry) -> tuple[Column, ...]:
+        return self.engine.remember(f"columns {entry.source}", lambda: self._columns(entry))
+
+    def _existing(self, name: object) -> Entry:
+        if not isinstance(name, str):
+            raise QueryError(f"A table's name must be text, not {name!r}.")
+        contents = listing(self.engine)
+        entry = contents.find([name]) or contents.find(split_name(name) or [name])
+        if entry is None:
+            raise QueryError(f"There is no table {name}.{did_you_mean(name, self.table_names())}")
+        return entry
+
+    def _read(self, entry: Entry) -> Table | View:
+        declaration = self.declaration(entry) or Declaration()
+        table = self._table(entry, self.columns(entry), declaration)
+        if entry.is_view and not declaration.columns:
+            select = views.select_of(self.engine, entry)
+            return View(table, select, entry.path) if select else table
+        return table
+
+    def _columns(self, entry: Entry) -> tuple[Column, ...]:
+        if entry.is_view:
+            return self.describe(f"SELECT * FROM {entry.source}")
+        sql = f'SELECT name, type, NOT "notnull" FROM pragma_table_info({quote_text(entry.source)})'
+        columns = [Column(*row) for row in self.engine.rows(sql)]
+        return self._with_collations(columns, entry.source) if entry.may_collate else tuple(columns)
+
+    def _with_collations(self, columns: list[Column], source: str) -> tuple[Column, ...]:
+        """DuckDB does not report collations, so see how each text column would compare."""
+        places = [place for place, column in enumerate(columns) if column.type == "VARCHAR"]
+        if places:
+            picked = ", ".join(f"#{place + 1}" for place in places)
+            sample = ", ".join(["'é'"] * len(places))
+            typed = f"SELECT {picked} FROM {source} WHERE false UNION ALL SELECT {sample}"
+            (verdicts,) = self.engine.rows(f"SELECT {_COLLATION_TEST} FROM ({typed})")
+            for place, collated in zip(places, verdicts, strict=True):
+                columns[place] = replace(columns[place], collated=collated)
+        return tuple(columns)
+
+    def _table(self, entry: Entry, columns: tuple[Column, ...], declared: Declaration) -> Table:
+        if entry.is_view and declared.columns:
+            self._require_fixed_rows(entry)
+        table = declared.applied_to(Table(entry.name, entry.source, columns))
+        if entry.is_view:
+            return table
+        table = replace(table, has_rowid=all(fold(column.name) != "rowid" for column in columns))
+        return self._with_constraints(table, entry) if entry.has_constraints else table
+
+    def _with_constraints(self, table: Table, entry: Entry) -> Table:
+        constraints = self.engine.rows(
+            "SELECT constraint_type, constraint_column_names, expression "
+            f"FROM duckdb_constraints() WHERE table_oid = {entry.oid}"
+        )
+        by_name = {fold(column.name): column for column in table.columns}
+        enforced = [
+            Key(tuple(by_name[fold(name)] for name in names), enforced=True)
+            for kind, names, _ in constraints
+            if kind in ("PRIMARY KEY", "UNIQUE")
+        ]
+        # An index compares bytes, so it lets in values that a collation makes equal.
+        keys = [key for key in enforced if not any(column.collated for column in key.columns)]
+        covered = [set(key.columns) for key in keys]
+        keys += [key for key in table.keys if set(key.columns) not in covered]
+        checks = {expression for kind, _, expression in constraints if kind == "CHECK"}
+        return replace(table, keys=tuple(keys), constrained=_is_constrained(table, checks))
+
+    def _require_fixed_rows(self, view: Entry) -> None:
+        """A declared view's rows are events of their own, so they must depend on no others."""
+        waiting, seen = [(views.select_of(self.engine, view), view.path)], set()
+        while waiting:
+            select, path = waiting.pop()
+            if select is None or (select, path) in seen:
+                continue
+            seen.add((select, path))
+            for kind, name in views.references(self.engine, select):
+                fault = "takes a sample" if kind == "sample" else None
+                if kind == "table" and (entry := listing(self.engine).find(name, path)):
+                    if (self.declaration(entry) or Declaration()).prob is not None:
+                        fault = f"reads the uncertain table {entry.name}"
+                    elif entry.is_view:
+                        waiting.append((views.select_of(self.engine, entry), entry.path))
+                elif kind == "function":
+                    function = self.function_kind(name[0])
+                    if function == "volatile" or fold(name[0]) in _OPAQUE_FUNCTIONS:
+                        fault = f"calls {name[0]}()"
+                    elif function == "user macro":
+                        waiting += [(b, path) for b in functions.macro_bodies(self.engine, name[0])]
+                if fault:
+                    raise QueryError(
+                        f"View {view.name} {fault}, so it cannot have a declaration of its own. "
+                        "Leave it undeclared (prob=None), or store its rows in a table."
+                    )
+
+
+def _is_constrained(table: Table, checks: set[str]) -> bool:
+    """Whether NOT NULL and a CHECK, as DuckDB prints it, keep probabilities within [0, 1]."""
+    column = table.probability
+    if column is None or column.nullable or column.type == "VARCHAR":
+        return False
+    forms = ("({0} BETWEEN 0 AND 1)", "(({0} >= 0) AND ({0} <= 1))")
+    return any(
+        f.format(name) in checks for f in forms for name in (column.name, quote(column.name))
+    )

@@ -1,0 +1,162 @@
+"""Checks that stored rows keep what was declared. Anyone may have written to them since."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from ..errors import DataError
+from ..logic.schema import Column, Key, Table
+from .engine import Engine
+from .numbers import probability_fault
+from .quoting import quote, quote_each
+
+_INTEGER = re.compile(r"U?(TINY|SMALL|BIG)INT|U?INTEGER")
+_PROBABILITY_TYPE = re.compile(
+    rf'{_INTEGER.pattern}|U?HUGEINT|DOUBLE|FLOAT|DECIMAL.*|VARCHAR|"NULL"'
+)
+_LARGEST_BITMAP = 1 << 27
+
+
+def check_tables(
+    engine: Engine, tables: Iterable[Table], keys: Iterable[tuple[Table, Key]] = ()
+) -> None:
+    """Raise DataError for a bad probability, an overfull block, or a broken one of `keys`."""
+    uncertain = [table for table in dict.fromkeys(tables) if not table.certain]
+    check_probabilities(engine, uncertain)
+    for table in uncertain:
+        if table.exclusive is not None:
+            _check_blocks(engine, table, table.exclusive)
+    for table, key in dict.fromkeys(keys):
+        if not key.enforced:
+            _check_key(engine, table, key.columns)
+
+
+def check_declared(engine: Engine, table: Table) -> None:
+    """Check all that is declared about one table."""
+    check_tables(engine, [table], [(table, key) for key in table.keys])
+
+
+def check_probabilities(engine: Engine, tables: Sequence[Table]) -> None:
+    """One statement for all tables, which DuckDB answers from each block's least and greatest."""
+    suspects = []
+    for place, table in enumerate(tables):
+        column = _probability(table)
+        if column.type == "VARCHAR":
+            _check_texts(engine, table)
+        elif not table.constrained:
+            suspects.append(f"SELECT {place} FROM {table.source} WHERE {_invalid(column)}")
+    if suspects and (found := engine.rows(" UNION ALL ".join(suspects) + " LIMIT 1")):
+        table = tables[found[0][0]]
+        raise _row_error(engine, table, _invalid(_probability(table)), "is not between 0 and 1")
+
+
+def _probability(table: Table) -> Column:
+    column = table.probability
+    assert column is not None
+    if not _PROBABILITY_TYPE.fullmatch(column.type) or column.type.endswith("]"):
+        raise DataError(
+            f"{table.name}: the probability column {column.name} holds {column.type}, not numbers."
+        )
+    return column
+
+
+def _invalid(column: Column) -> str:
+    # In DuckDB, NaN is greater than every number.
+    return "{0} < 0 OR {0} > 1 OR {0} IS NULL".format(_number(column))
+
+
+def _number(column: Column) -> str:
+    """A probability's value. For text it is NULL unless that is a decimal or a fraction."""
+    name = quote(column.name)
+    if column.type != "VARCHAR":
+        return name
+    above, below = (f"TRY_CAST(split_part({name}, '/', {n}) AS DOUBLE)" for n in (1, 2))
+    is_fraction = rf"regexp_full_match({name}, '\d+/\d+')"
+    return f"if({is_fraction}, {above} / {below}, TRY_CAST({name} AS DOUBLE))"
+
+
+def _check_texts(engine: Engine, table: Table) -> None:
+    column = _probability(table)
+    exact = f'{quote(column.name)} COLLATE "binary"'
+    sql = f"SELECT DISTINCT {exact} FROM {table.source} WHERE {_invalid(column)}"
+    for (text,) in engine.rows(sql):
+        if fault := probability_fault(text):
+            wanted = "NULL" if text is None else f"decode(unhex('{text.encode().hex()}'))"
+            raise _row_error(engine, table, f"{exact} IS NOT DISTINCT FROM {wanted}", fault)
+
+
+def _row_error(engine: Engine, table: Table, condition: str, fault: str) -> DataError:
+    column = _probability(table)
+    names = quote_each(other.name for other in (*table.value_columns, column))
+    numbered = f'SELECT row_number() OVER () AS "probdb row", {names} FROM {table.source}'
+    number, *values, value = engine.rows(f"FROM ({numbered}) WHERE {condition} LIMIT 1")[0]
+    row = f" ({_assignments(table.value_columns, values)})" if values else ""
+    fault = "is missing" if value is None else fault
+    return DataError(
+        f"{table.name}, row {number}{row}: the probability {column.name} = {_shown(value)} {fault}."
+    )
+
+
+def _check_blocks(engine: Engine, table: Table, block: Sequence[Column]) -> None:
+    column = _probability(table)
+    rounding = 1e-6 if column.type == "FLOAT" else 1e-9
+    total = f"sum(CAST({_number(column)} AS DOUBLE))"
+    selected = ", ".join([total, *(quote(part.name) for part in block)])
+    sql = f"SELECT {selected} FROM {table.source} GROUP BY ALL HAVING {total} > {1 + rounding}"
+    for found, *values in engine.rows(sql + " LIMIT 1"):
+        rows = f"the block {_assignments(block, values)}" if block else "all rows"
+        raise DataError(
+            f"{table.name}: the probabilities of {rows} sum to {found:.12g}. "
+            "These rows are exclusive, so the sum must not exceed 1."
+        )
+
+
+def _check_key(engine: Engine, table: Table, key: Sequence[Column]) -> None:
+    names = quote_each(column.name for column in key)
+    complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
+    rows = f"{table.source} WHERE {complete}"
+    if _is_increasing(engine, key, rows) or _fills_distinct_bits(engine, key, rows):
+        return
+    sql = f"SELECT count(*), {names} FROM {rows} GROUP BY ALL HAVING count(*) > 1 LIMIT 1"
+    for count, *values in engine.rows(sql):
+        raise DataError(
+            f"{table.name}: the key ({', '.join(column.name for column in key)}) is broken: "
+            f"{count} rows have {_assignments(key, values)}."
+        )
+
+
+def _is_increasing(engine: Engine, key: Sequence[Column], rows: str) -> bool:
+    """Rows stored in key order need no hash table. Others are found out at once."""
+    if any(column.collated for column in key):
+        return False
+    pairs = ", ".join(
+        f"{quote(column.name)} AS now{n}, lag({quote(column.name)}) OVER () AS before{n}"
+        for n, column in enumerate(key)
+    )
+    falls = f"now{len(key) - 1} <= before{len(key) - 1}"
+    for n in reversed(range(len(key) - 1)):
+        falls = f"now{n} < before{n} OR now{n} = before{n} AND ({falls})"
+    return not engine.rows(f"SELECT 1 FROM (SELECT {pairs} FROM {rows}) WHERE {falls} LIMIT 1")
+
+
+def _fills_distinct_bits(engine: Engine, key: Sequence[Column], rows: str) -> bool:
+    """Integers in a narrow range are counted in a bitmap, ten times faster than by hashing."""
+    if len(key) > 1 or not _INTEGER.fullmatch(key[0].type):
+        return False
+    name = quote(key[0].name)
+    ((low, high),) = engine.rows(f"SELECT min({name}), max({name}) FROM {rows}")
+    if high - low > _LARGEST_BITMAP or high >= 1 << 63:
+        return False
+    bitmap = f"bitstring_agg({name}::BIGINT, '{low}'::BIGINT, '{high}'::BIGINT)"
+    return bool(engine.rows(f"SELECT bit_count({bitmap}) = count(*) FROM {rows}")[0][0])
+
+
+def _assignments(columns: Sequence[Column], values: Sequence[object]) -> str:
+    pairs = zip(columns, values, strict=True)
+    return ", ".join(f"{column.name} = {_shown(value)}" for column, value in pairs)
+
+
+def _shown(value: object) -> str:
+    if value is None or value != value:
+        return "NULL" if value is None else "NaN"
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."

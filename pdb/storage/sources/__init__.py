@@ -1,0 +1,1 @@
+"""Readers that turn files, data frames and Python rows into a SELECT."""
