@@ -1,0 +1,179 @@
+"""Grounds a query: the lineage of all its answers, in a few statements.
+
+`relations` decides which joins to run, `selects` writes them, `sizes` checks that they fit, and
+`assembly` turns what they return into a `Lineage`.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlglot import exp
+
+from ..answers import Row
+from ..errors import DataError
+from ..logic.formula import FALSE, Formula, atoms_of, free_variables
+from ..logic.query import Query
+from ..logic.schema import ROW_ID, Table
+from ..storage import trees
+from ..storage.engine import Engine
+from .assembly import assemble
+from .gates import Nodes
+from .lineage import Lineage
+from .pinning import pinned
+from .relations import Relations
+from .selects import Selects, select_from
+from .sizes import check_size, count_rows
+
+_CACHED_QUERIES = 128
+
+
+class Fact(NamedTuple):
+    """The row behind a variable."""
+
+    table: Table
+    row: Row  # without the probability
+    stored: Any  # the probability, as the table holds it
+
+
+@dataclass(frozen=True)
+class Grounding:
+    # One per root of the lineage. A Boolean query has the one answer `()`, possible or not.
+    answers: list[Row]
+    lineage: Lineage
+    terms: int
+    # Variables are numbered table by table, in this order.
+    row_ids: dict[Table, Nodes] = field(repr=False)
+    engine: Engine = field(repr=False)
+
+    def facts(self) -> list[Fact]:
+        """One per variable. Call it inside the snapshot in which the query was grounded."""
+        return [
+            Fact(table, row[:-1], row[-1])
+            for table, ids in self.row_ids.items()
+            if len(ids)
+            for row in self.engine.rows(self.engine.render(_rows_by_id(table, ids)))
+        ]
+
+
+def ground(
+    engine: Engine,
+    query: Query,
+    given: Formula | None = None,
+    answer: Row | None = None,
+    *,
+    simplify: bool = False,
+) -> Grounding:
+    """The lineage of every answer, or of the one `answer`, with `given` as its evidence.
+
+    With `simplify`, the lineage is good only for the stored probabilities: rows of probability
+    0 or 1 become constants.
+    """
+    with engine.snapshot():
+        asked = query if answer is None else pinned(engine, query, answer)
+        grounding = _ground(engine, asked, given, simplify)
+    if grounding.answers or answer is None:
+        return grounding
+    false = len(grounding.lineage.probabilities)
+    roots = np.array([false], np.int32)
+    return replace(
+        grounding, answers=[tuple(answer)], lineage=replace(grounding.lineage, roots=roots)
+    )
+
+
+def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool) -> Grounding:
+    rows = _table_sizes(engine, query, given)
+    # Sizes steer the plan only roughly, so that tables can grow without it being made again.
+    rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
+    selects, statements = _plan(query, given, simplify, rough)
+    check_size(selects, rows, engine.memory_limit(), partial(statements.value, engine))
+    columns = (
+        engine.arrays(statements.sql(engine, "lineage", selects.lineage)) if selects.fetched else {}
+    )
+    assembly = assemble(selects.wired, selects.roots, columns, fold_certain=simplify)
+    lineage, root = assembly.lineage, selects.roots[0]
+    answers: list[Row] = [()]
+    if query.head:
+        answers = []
+        possible = lineage.roots != len(lineage.probabilities)
+        if possible.any():
+            found = engine.rows(statements.sql(engine, "answers", partial(selects.answers, root)))
+            if len(found) != len(possible):
+                raise DataError("a view that the query reads gives different rows on each reading")
+            answers = list(compress(found, possible.tolist()))
+        lineage = replace(lineage, roots=lineage.roots[possible])
+    return Grounding(answers, lineage, assembly.terms, assembly.row_ids, engine)
+
+
+class _Statements:
+    """Rendered SQL, kept since building it takes longer than a small query runs."""
+
+    def __init__(self) -> None:
+        self._texts: dict[Hashable, str] = {}
+
+    def sql(self, engine: Engine, key: Hashable | None, build: Callable[[], exp.Query]) -> str:
+        """A statement without a key is not kept."""
+        if key is None:
+            return engine.render(build())
+        if (type(engine), key) not in self._texts:
+            self._texts[type(engine), key] = engine.render(build())
+        return self._texts[type(engine), key]
+
+    def value(self, engine: Engine, key: Hashable | None, build: Callable[[], exp.Query]) -> Any:
+        return engine.rows(self.sql(engine, key, build))[0][0]
+
+
+def _table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
+    tables, statements = _tables(query, given)
+    if not tables:
+        return {}
+    (counts,) = engine.rows(statements.sql(engine, "sizes", partial(count_rows, tables)))
+    return {table.source: count for table, count in zip(tables, counts, strict=True)}
+
+
+@lru_cache(_CACHED_QUERIES)
+def _tables(query: Query, given: Formula | None) -> tuple[list[Table], _Statements]:
+    in_evidence = (atom.table for atom in atoms_of(given or FALSE))
+    return list(dict.fromkeys([*query.tables, *in_evidence])), _Statements()
+
+
+@lru_cache(_CACHED_QUERIES)
+def _plan(
+    query: Query, given: Formula | None, simplify: bool, rows: tuple[tuple[str, int], ...]
+) -> tuple[Selects, _Statements]:
+    relations = Relations(dict(rows))
+    if free_variables(query.body).issuperset(query.head):
+        roots = [relations.root(query.body, query.head, query.types)]
+    else:
+        roots = [relations.root(FALSE)]
+    roots += [] if given is None else [relations.root(given)]
+    return Selects(roots, skip_impossible=simplify), _Statements()
+
+
+def _rows_by_id(table: Table, ids: Nodes) -> exp.Select:
+    """The values and then the probability of the rows with these sorted ids, in that order."""
+    assert table.probability is not None
+    values = [trees.column(table, column, "t") for column in table.value_columns]
+    if table.probability.type == "FLOAT":
+        values.append(trees.probability(table, "t"))
+    else:
+        values.append(trees.column(table, table.probability, "t"))
+    row_id = partial(trees.column, table, ROW_ID, "t")
+    first, last = int(ids[0]), int(ids[-1])
+    wanted = [exp.Between(this=row_id(), low=trees.literal(first), high=trees.literal(last))]
+    if last - first >= len(ids):
+        # One string is parsed far faster than a long list of numbers.
+        listed = trees.literal(",".join(map(str, ids.tolist())))
+        items = exp.Explode(this=exp.Split(this=listed, expression=trees.literal(",")))
+        texts = exp.Select(expressions=[trees.named(items, "id")])
+        numbers = select_from(texts, [trees.cast(trees.field("id"), "BIGINT")])
+        wanted.append(exp.In(this=row_id(), query=exp.Subquery(this=numbers)))
+    return exp.Select(
+        expressions=values,
+        from_=exp.From(this=trees.scan(table, "t", with_row_id=True)),
+        where=exp.Where(this=trees.all_of(wanted)),
+        order=exp.Order(expressions=[exp.Ordered(this=row_id(), desc=False)]),
+    )

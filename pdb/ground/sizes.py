@@ -1,0 +1,172 @@
+"""Refuses a join whose lineage would not fit in memory, without running it.
+
+Each step is taken only if the one before leaves the matter open:
+
+1. The product of the sizes of the joined tables, which costs nothing more.
+2. The size of the join along a spanning tree, by summing counts from the leaves up. That takes
+   time linear in the tables, and is exact unless cycles or conditions link tables further.
+3. Counting the join over ever larger samples of the tables, stopping at the limit.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial, reduce
+from math import prod
+from typing import Any
+
+from sqlglot import exp
+
+from ..errors import LimitError
+from ..logic.formula import Atom, Var, free_variables
+from ..logic.schema import ROW_ID, Table
+from ..storage import trees
+from ..storage.joins import Join
+from ..storage.trees import Tree
+from .relations import Domain, Relation, Use
+from .scoping import conditions_on
+from .selects import Selects, key_fields, select_from
+
+# What a term, and each of its inputs, takes in the engine, in transit and in the lineage.
+_BYTES_PER_INPUT = 48
+# Nodes are numbered with 32 bits.
+_MOST_BYTES = _BYTES_PER_INPUT * 2**30
+_FIRST_SAMPLE_TERMS = 10**6
+_SAMPLE_GROWTH = 300
+_CONVINCING_TERMS = 200
+_HASH_RANGE = 2**30
+
+Source = Atom | Use
+# Runs a statement for its one value. It is built only if none is kept under the key.
+Ask = Callable[[Hashable | None, Callable[[], exp.Query]], Any]
+
+
+def count_rows(tables: Sequence[Table]) -> exp.Query:
+    def count(table: Table) -> Tree:
+        rows = exp.From(this=trees.scan(table, "t"))
+        return exp.Subquery(this=exp.Select(expressions=[_count()], from_=rows))
+
+    return exp.Select(expressions=[trees.named(count(t), f"n{n}") for n, t in enumerate(tables)])
+
+
+def check_size(selects: Selects, rows: Mapping[str, int], memory: int, ask: Ask) -> None:
+    """Raise LimitError unless all joins fit. `rows` has the size of each table, by its source."""
+    nodes: dict[Relation | Domain, float] = {}
+    left = float(min(memory, _MOST_BYTES))
+    share = left / (2 * len(selects.relations))
+    for relation in selects.relations:
+        if isinstance(relation, Domain):
+            nodes[relation] = sum(nodes[use.relation] for use in relation.uses)
+            continue
+        sizes = [rows[atom.table.source] for atom in relation.atoms]
+        terms = prod(float(n) for n in [*sizes, *(nodes[u.relation] for u in relation.required)])
+        if relation.wire or len(_sources(relation)) > 1:
+            cost = _BYTES_PER_INPUT * (1 + len(relation.inputs))
+            if not terms * cost <= min(share, left):
+                terms, fits = _measure(selects, relation, left / cost, ask)
+                if not fits:
+                    raise _too_large(relation, terms, left / cost, memory)
+            left -= terms * cost if relation.wire else 0
+        nodes[relation] = terms if relation.keys else 1
+
+
+def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> tuple[float, bool]:
+    """A join's size, or what is known of it, and whether it has at most `room` terms."""
+    if not _sources(relation):
+        return 1, True
+    bound = float(ask(relation, partial(_count_along_tree, selects, relation)) or 0)
+    if bound <= room:
+        return bound, True
+    fraction = _FIRST_SAMPLE_TERMS / min(bound, 1e300)
+    while fraction < 0.25:
+        enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
+        if ask(None, partial(_count_sample, selects, relation, fraction, enough)) >= enough:
+            return enough / fraction, False
+        fraction *= _SAMPLE_GROWTH
+    terms = ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1))
+    return terms, terms <= room
+
+
+def _too_large(relation: Relation, terms: float, room: float, memory: int) -> LimitError:
+    names = ", ".join(dict.fromkeys(_table_names(relation)))
+    return LimitError(
+        f"the lineage is too large to ground: the join of {names} has more than the "
+        f"{int(room):,} terms that fit under the memory limit of {memory / 2**20:,.0f} MiB. "
+        "Narrow the query, or raise the limit, as in SET memory_limit = '32GB'."
+    )
+
+
+def _table_names(relation: Relation | Domain) -> list[str]:
+    own = [atom.table.name for atom in relation.atoms] if isinstance(relation, Relation) else []
+    return own + [name for use in relation.uses for name in _table_names(use.relation)]
+
+
+def _sources(relation: Relation) -> list[Source]:
+    return [*relation.atoms, *relation.required]
+
+
+def _variables(source: Source) -> set[Var]:
+    return set(source.variables) if isinstance(source, Use) else free_variables(source)
+
+
+def _count_along_tree(selects: Selects, relation: Relation) -> exp.Query:
+    root, below = _spanning_tree(_sources(relation))
+
+    def weights(source: Source, shared: Sequence[Var]) -> exp.Select:
+        """For each value of the shared variables, how many ways the subtree can be matched."""
+        own = _variables(source)
+        join = Join(conditions_on(own, relation.conditions))
+        selects.add_source(join, source)
+        factors = [trees.literal(1.0)]
+        for child in below[source]:
+            link = sorted(own & _variables(child), key=lambda variable: variable.name)
+            alias = join.add_relation(weights(child, link), key_fields(link))
+            factors.append(trees.field("weight", alias))
+        total = exp.Sum(this=reduce(lambda a, b: exp.Mul(this=a, expression=b), factors))
+        keys = [trees.named(trees.term(v, join.scope), k) for v, k in key_fields(shared).items()]
+        select = join.select([trees.named(total, "weight"), *keys])
+        if shared:
+            select.set("group", exp.Group(expressions=[trees.term(v, join.scope) for v in shared]))
+        return select
+
+    return selects.with_relations(weights(root, []), [use.relation for use in relation.required])
+
+
+def _spanning_tree(sources: list[Source]) -> tuple[Source, dict[Source, list[Source]]]:
+    """The tree that keeps most shared variables, which is a join tree if there is one."""
+    variables = {source: _variables(source) for source in sources}
+    root = max(variables, key=lambda source: len(variables[source]))
+    below: dict[Source, list[Source]] = {root: []}
+    while len(below) < len(variables):
+        edges = ((a, b) for a in below for b in variables if b not in below)
+        parent, child = max(edges, key=lambda edge: len(variables[edge[0]] & variables[edge[1]]))
+        below[parent].append(child)
+        below[child] = []
+    return root, below
+
+
+def _count_sample(selects: Selects, relation: Relation, fraction: float, most: int) -> exp.Query:
+    """Count, up to `most`, the terms in a sample that holds each with chance `fraction`."""
+    join, aliases = selects.join(relation)
+    sources = _sources(relation)
+    kept = trees.literal(round(_HASH_RANGE * fraction ** (1 / len(sources))))
+    for salt, source in enumerate(sources if fraction < 1 else []):
+        values = [*_identity(source, aliases[source]), trees.literal(salt)]
+        # Hashed twice, so that the samples of one table under two salts are unrelated.
+        mixed = exp.Anonymous(this="hash", expressions=values)
+        mixed = exp.Anonymous(this="hash", expressions=[mixed])
+        place = exp.Abs(this=exp.Mod(this=mixed, expression=trees.literal(_HASH_RANGE)))
+        join.add_filter(exp.LT(this=place, expression=kept.copy()))
+    terms = join.select([trees.named(trees.literal(1), "term")])
+    terms.set("limit", exp.Limit(expression=trees.literal(most)))
+    used = [use.relation for use in relation.uses]
+    return selects.with_relations(select_from(terms, [_count()]), used)
+
+
+def _identity(source: Source, alias: str) -> list[Tree]:
+    if isinstance(source, Use):
+        return [trees.field(name, alias) for name in key_fields(source.variables).values()]
+    columns = [ROW_ID] if source.table.has_rowid else source.table.columns
+    return [trees.column(source.table, column, alias) for column in columns]
+
+
+def _count() -> Tree:
+    return exp.Count(this=exp.Star())
