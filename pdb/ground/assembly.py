@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..answers import Row
 from ..logic.formula import Atom
 from ..logic.schema import Table
 from .gates import Gates, Nodes
 from .lineage import Gate, Lineage
 from .relations import Domain, Input, Relation, Truth, Use, Wire
-from .selects import NODE, PART, Slot, is_constant, slots
+from .selects import ANSWERS, NODE, PART, Slot, is_constant, key_fields, slots
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -79,13 +80,12 @@ def assemble(
 
 
 def _split(wired: Sequence[Relation], columns: Columns) -> dict[Relation, _Terms]:
-    several = sum(not is_constant(relation) for relation in wired) > 1
     result = {}
     for part, relation in enumerate(wired):
         if is_constant(relation):
             result[relation] = _Terms(np.zeros(1, np.int64), {}, 1)
             continue
-        rows = np.flatnonzero(columns[PART] == part) if several else slice(None)
+        rows = _part(columns, part)
         owners = np.asarray(columns[NODE][rows], np.int64)
         values = {
             slot: np.asarray(columns[name][rows], np.int64 if name[0] == "i" else np.float64)
@@ -94,6 +94,21 @@ def _split(wired: Sequence[Relation], columns: Columns) -> dict[Relation, _Terms
         count = int(owners.max(initial=-1)) + 1 if relation.keys else 1
         result[relation] = _Terms(owners, values, count)
     return result
+
+
+def plain_answers(root: Relation, columns: Columns) -> list[Row]:
+    """The keys of the root's nodes, in order, from the result of `Selects.lineage`."""
+    rows = _part(columns, ANSWERS)
+    order = columns[NODE][rows].argsort()
+    values = (columns[name][rows][order].tolist() for name in key_fields(root.keys).values())
+    return list(zip(*values, strict=True))
+
+
+def _part(columns: Columns, part: int) -> slice | NDArray[np.intp]:
+    """The positions of a part's rows: a slice, which copies nothing, if they are adjacent."""
+    rows = np.flatnonzero(columns[PART] == part)
+    adjacent = len(rows) and rows[-1] - rows[0] < len(rows)
+    return slice(rows[0], rows[-1] + 1) if adjacent else rows
 
 
 def _drop_unreachable(terms: Mapping[Relation, _Terms], roots: Sequence[Relation]) -> None:
@@ -173,7 +188,7 @@ def _wire_up(
             choices = np.append(nodes[wire.relation], gates.false)  # MISSING counts from the end
         else:
             choices = np.array([gates.false, gates.true]) if isinstance(wire, Truth) else leaves
-        return choices[ids[wire][order]]
+        return choices.take(ids[wire][order])
 
     assert relation.wire is not None
     return gates.grouped(Gate.OR, terms.owners[order], build(relation.wire), terms.count)
@@ -193,4 +208,5 @@ def _sorted_distinct(columns: Sequence[Nodes]) -> NDArray[np.intp]:
         key, span = key * width + (column - low), span * width
     order = key.argsort()
     key = key[order]
-    return order[np.append(True, key[1:] != key[:-1])]
+    first: NDArray[np.bool_] = np.append(True, key[1:] != key[:-1])
+    return order[first]

@@ -20,7 +20,8 @@ from ..logic.query import Query
 from ..logic.schema import ROW_ID, Table
 from ..storage import trees
 from ..storage.engine import Engine
-from .assembly import assemble
+from ..storage.trees import Tree
+from .assembly import assemble, plain_answers
 from .gates import Nodes
 from .lineage import Lineage
 from .pinning import pinned
@@ -77,11 +78,8 @@ def ground(
         grounding = _ground(engine, asked, given, simplify)
     if grounding.answers or answer is None:
         return grounding
-    false = len(grounding.lineage.probabilities)
-    roots = np.array([false], np.int32)
-    return replace(
-        grounding, answers=[tuple(answer)], lineage=replace(grounding.lineage, roots=roots)
-    )
+    never = replace(grounding.lineage, roots=np.array([_false(grounding.lineage)], np.int32))
+    return replace(grounding, answers=[tuple(answer)], lineage=never)
 
 
 def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool) -> Grounding:
@@ -90,22 +88,32 @@ def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool)
     rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
     selects, statements = _plan(query, given, simplify, rough)
     check_size(selects, rows, engine.memory_limit(), partial(statements.value, engine))
-    columns = (
-        engine.arrays(statements.sql(engine, "lineage", selects.lineage)) if selects.fetched else {}
-    )
+    columns = {}
+    if selects.fetched:
+        columns = engine.arrays(statements.sql(engine, "lineage", selects.lineage))
     assembly = assemble(selects.wired, selects.roots, columns, fold_certain=simplify)
-    lineage, root = assembly.lineage, selects.roots[0]
-    answers: list[Row] = [()]
-    if query.head:
-        answers = []
-        possible = lineage.roots != len(lineage.probabilities)
-        if possible.any():
-            found = engine.rows(statements.sql(engine, "answers", partial(selects.answers, root)))
-            if len(found) != len(possible):
-                raise DataError("a view that the query reads gives different rows on each reading")
-            answers = list(compress(found, possible.tolist()))
-        lineage = replace(lineage, roots=lineage.roots[possible])
-    return Grounding(answers, lineage, assembly.terms, assembly.row_ids, engine)
+    lineage = assembly.lineage
+    possible = (lineage.roots != _false(lineage)) | (not query.head)
+    if not query.head or not possible.any():
+        answers: list[Row] = [()] * len(possible)
+    elif selects.has_plain_answers:
+        answers = plain_answers(selects.roots[0], columns)
+    else:
+        answers = engine.rows(statements.sql(engine, "answers", selects.answers))
+    if len(answers) != len(possible):
+        raise DataError("a view that the query reads gives different rows on each reading")
+    return Grounding(
+        list(compress(answers, possible.tolist())),
+        replace(lineage, roots=lineage.roots[possible]),
+        assembly.terms,
+        assembly.row_ids,
+        engine,
+    )
+
+
+def _false(lineage: Lineage) -> int:
+    """The first gate of an assembled lineage is the constant false."""
+    return len(lineage.probabilities)
 
 
 class _Statements:
@@ -163,7 +171,9 @@ def _rows_by_id(table: Table, ids: Nodes) -> exp.Select:
         values.append(trees.column(table, table.probability, "t"))
     row_id = partial(trees.column, table, ROW_ID, "t")
     first, last = int(ids[0]), int(ids[-1])
-    wanted = [exp.Between(this=row_id(), low=trees.literal(first), high=trees.literal(last))]
+    wanted: list[Tree] = [
+        exp.Between(this=row_id(), low=trees.literal(first), high=trees.literal(last))
+    ]
     if last - first >= len(ids):
         # One string is parsed far faster than a long list of numbers.
         listed = trees.literal(",".join(map(str, ids.tolist())))

@@ -36,6 +36,8 @@ from .lineage import Gate
 
 # A subformula with fewer terms is grounded whole: narrowing it would cost more than it saves.
 _WORTH_NARROWING = 2**16
+# What a constant is taken to divide a table by, and what a semi-join must to be worth it.
+_SELECTIVE = 16
 
 
 @dataclass(frozen=True)
@@ -75,11 +77,16 @@ class Relation:
     optional: dict[Use, Var] = field(default_factory=dict)
     conditions: list[Formula] = field(default_factory=list)
     wire: Wire | None = None  # None if certain: then only the keys matter
-    types: tuple[str, ...] | None = None  # to cast the keys to
+    types: tuple[str, ...] = ()  # to cast a root's keys to
 
     @property
     def inputs(self) -> list[Input]:
         return list(dict.fromkeys(self.wire.inputs())) if self.wire else []
+
+    @property
+    def sources(self) -> list[Atom | Use]:
+        """What the inner join is over."""
+        return [*self.atoms, *self.required]
 
     @property
     def uses(self) -> list[Use]:
@@ -114,7 +121,7 @@ def in_order(roots: Sequence[Relation | Domain]) -> list[Relation | Domain]:
 class Relations:
     """Makes the relations of formulas, one for all subformulas that differ only in names."""
 
-    def __init__(self, rows: Mapping[str, int]) -> None:
+    def __init__(self, rows: Mapping[str, float]) -> None:
         self.rows = rows  # roughly, by the table's source
         self._made: dict[Formula, Relation] = {}
 
@@ -272,12 +279,16 @@ class _Builder:
             if other == part or not shared or len(atoms) != 1 or not self._is_joinable(other):
                 continue
             group = [other, *scoping.conditions_on(free_variables(other), self._parts)]
-            if self._size(other) * 16 <= size or any(map(_selects, group)):
+            if self._size(other) * _SELECTIVE <= size or any(map(_selects, group)):
                 result.append(scoping.candidates(group, shared))
         return result
 
-    def _size(self, part: Formula) -> int:
-        return prod(self._relations.rows[atom.table.source] for atom in atoms_of(part))
+    def _size(self, part: Formula) -> float:
+        """A guess at the most terms that a part has."""
+        return prod(
+            self._relations.rows[atom.table.source] / (_SELECTIVE if _selects(atom) else 1)
+            for atom in atoms_of(part)
+        )
 
 
 def _options(part: Formula) -> Iterator[Formula]:

@@ -99,9 +99,8 @@ def conditions_on(variables: Collection[Var], parts: Iterable[Formula]) -> list[
 
 def candidates(parts: Sequence[Formula], variables: Collection[Var]) -> Formula:
     """A certain, self-contained formula for the values that `parts` may give to `variables`."""
-    possible = relaxed(And(tuple(parts)), frozenset())
-    flat = possible.parts if isinstance(possible, And) else (possible,)
-    groups = (conjunction(group) for group in _components(flat, set()))
+    possible = _operands(relaxed(And(tuple(parts)), frozenset()))
+    groups = (conjunction(group) for group in _components(possible, set()))
     return conjunction(
         projected(group, variables)
         for group in groups
@@ -150,6 +149,10 @@ def _terms(formula: Formula) -> Iterator[Term]:
         yield from _terms(child)
 
 
+def _operands(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, And) else (formula,)
+
+
 def _conjuncts(formula: Formula) -> Iterator[Formula]:
     match formula:
         case And(parts):
@@ -183,7 +186,7 @@ def _split_components(parts: list[Formula], fixed: set[Var]) -> list[Formula]:
         apart += [group for group in ranging if _is_small_filter(group, fixed)]
     result: list[Formula] = []
     for group in groups:
-        members = list(group.parts) if isinstance(group, And) else [group]
+        members = list(_operands(group))
         if group in apart:
             result.append(projected(group, fixed))
         elif group in uncertain and (common := _common_variables(members) - fixed):
@@ -206,7 +209,9 @@ def _common_variables(parts: Sequence[Formula]) -> set[Var]:
 
 def _hide_private_variables(parts: list[Formula], keys: set[Var]) -> list[Formula]:
     """Quantify each atom or union over the variables that only it and its conditions mention."""
-    for part in [part for part in parts if isinstance(part, Atom | Or) and not is_condition(part)]:
+    waiting = [part for part in parts if isinstance(part, Atom | Or) and not is_condition(part)]
+    waiting.sort(key=lambda part: len(free_variables(part) - keys))
+    for part in waiting:
         local = conditions_on(free_variables(part), parts)
         others = [other for other in parts if other != part and other not in local]
         shared = keys.union(*map(free_variables, others))
@@ -215,13 +220,24 @@ def _hide_private_variables(parts: list[Formula], keys: set[Var]) -> list[Formul
             wrapped: Formula = Or(
                 tuple(projected(conjunction([option, *private]), shared) for option in part.parts)
             )
-        elif isinstance(part, Atom) and _multiplies(part, shared, others):
+        elif part is waiting[-1] and _is_hub(part, keys, others):
+            continue
+        elif _multiplies(part, shared, others):
             whole = conjunction([part, *private])
             wrapped = Exists(ordered(free_variables(part) - shared, whole), whole)
         else:
             continue
         parts = [wrapped if other == part else other for other in parts if other not in private]
     return parts
+
+
+def _is_hub(atom: Atom, keys: set[Var], others: Sequence[Formula]) -> bool:
+    """Whether each of the atom's rows is in one term per node, so that grouping them is futile."""
+    own = free_variables(atom)
+    elsewhere = set[Var]().union(*map(free_variables, others))
+    # Rows that link two variables seldom repeat, so other keys will not multiply many of them.
+    allowed = own | keys if len(own & elsewhere - keys) > 1 else own
+    return not atom.table.certain and elsewhere <= allowed
 
 
 def _multiplies(atom: Atom, shared: set[Var], others: Sequence[Formula]) -> bool:

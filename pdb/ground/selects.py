@@ -1,7 +1,7 @@
 """Relations of gates -> SQL.
 
-Relation `i` becomes the CTE `terms{i}`, with its keys and the inputs of each term, and the CTE
-`nodes{i}`, with each value of its keys once and a number for it.
+Relation `i` becomes the CTE `probdb_terms{i}`, with the keys and the inputs of each term, and the
+CTE `probdb_nodes{i}`, with each value of the keys once and a number for it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,10 @@ from .relations import Domain, Input, Relation, Truth, Use, in_order
 
 NODE = "node"
 PART = "part"
+ANSWERS = -1  # the part that holds answers and not terms
 MISSING = -1  # in place of a node that an outer join did not find
+
+_ARRAY_TYPES = {"BOOLEAN", "TINYINT", "SMALLINT", "INTEGER", "BIGINT", "DOUBLE", "VARCHAR"}
 
 Role = Literal["id", "block", "present", "absent"]
 
@@ -55,13 +58,7 @@ def _is_single_node(item: Input) -> bool:
 
 def is_constant(relation: Relation) -> bool:
     """Whether the relation has exactly one term, whatever the data, and so needs no SQL."""
-    return not (
-        relation.atoms
-        or relation.required
-        or relation.optional
-        or relation.conditions
-        or slots(relation)
-    )
+    return not (relation.sources or relation.optional or relation.conditions or slots(relation))
 
 
 def key_fields(variables: Iterable[Var]) -> dict[Var, str]:
@@ -85,13 +82,33 @@ class Selects:
         self.fetched = {n: r for n, r in enumerate(self.wired) if not is_constant(r)}
 
     def lineage(self) -> exp.Query:
-        """The terms of all wired relations: PART is the index in `wired`, then NODE and slots."""
-        names = sorted({name for r in self.fetched.values() for name in slots(r).values()})
-        parts = [self._numbered_terms(relation, n, names) for n, relation in self.fetched.items()]
-        return self.with_relations(trees.union_all(parts), list(self.fetched.values()))
+        """The terms of all wired relations: PART is the index in `wired`, then NODE and slots.
 
-    def answers(self, root: Relation) -> exp.Query:
-        """The keys of a relation's nodes, in the order of their numbers."""
+        With `has_plain_answers`, the first root's nodes and their keys follow as part ANSWERS.
+        """
+        parts = {n: self._numbered_terms(relation) for n, relation in self.fetched.items()}
+        padding = {name: trees.literal(0) for r in self.wired for name in slots(r).values()}
+        if self.has_plain_answers:
+            keys = key_fields(self.roots[0].keys)
+            padding |= {name: trees.literal(None) for name in keys.values()}
+            join = Join()
+            alias = join.add_relation(self.nodes(self.roots[0]), keys)
+            parts[ANSWERS] = join, {n: trees.field(n, alias) for n in (NODE, *keys.values())}
+        selects = []
+        for part, (join, columns) in parts.items():
+            row = {PART: trees.literal(part), NODE: trees.literal(0)} | padding | columns
+            selects.append(join.select([trees.named(v.copy(), name) for name, v in row.items()]))
+        return self.with_relations(trees.union_all(selects), list(self.fetched.values()))
+
+    @property
+    def has_plain_answers(self) -> bool:
+        """Whether arrays can hold the answers exactly, which saves running the joins again."""
+        types = self.roots[0].types
+        return bool(types) and _ARRAY_TYPES.issuperset(types)
+
+    def answers(self) -> exp.Query:
+        """The keys of the first root's nodes, in the order of their numbers."""
+        root = self.roots[0]
         keys = list(key_fields(root.keys).values())
         select = self._distinct(root, self.join(root)[0])
         select = select_from(select, [trees.field(key) for key in keys])
@@ -99,7 +116,7 @@ class Selects:
         return self.with_relations(select, [use.relation for use in root.uses])
 
     def nodes(self, relation: Relation | Domain) -> str:
-        return f"nodes{self._numbers[relation]}"
+        return f"probdb_nodes{self._numbers[relation]}"
 
     def with_relations(self, query: exp.Query, used: Sequence[Relation | Domain]) -> exp.Query:
         """Put the definitions of the `used` relations, and of all they need, before a query."""
@@ -114,7 +131,7 @@ class Selects:
         late = [part for part in relation.conditions if flags & free_variables(part)]
         join = Join(part for part in relation.conditions if part not in late)
         aliases: dict[Atom | Use, str] = {}
-        for source in (*relation.atoms, *relation.required):
+        for source in relation.sources:
             aliases[source] = self.add_source(join, source)
         for use, flag in relation.optional.items():
             aliases[use] = join.add_optional(self.nodes(use.relation), key_fields(use.variables))
@@ -151,7 +168,7 @@ class Selects:
             return [_cte(name, self._distinct(relation, self.join(relation)[0]))]
         if not relation.keys:
             return []
-        terms = f"terms{self._numbers[relation]}"
+        terms = self._terms_name(relation)
         keys = list(key_fields(relation.keys).values())
         rank = exp.Window(this=exp.RowNumber(), order=_order(keys), over="OVER")
         number = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), NODE)
@@ -189,18 +206,22 @@ class Selects:
         values = [trees.named(_value(s, join, aliases), name) for s, name in columns.items()]
         return join.select([*_keys(relation, join), *values])
 
-    def _numbered_terms(self, relation: Relation, part: int, names: Sequence[str]) -> exp.Select:
+    def _numbered_terms(
+        self,
+        relation: Relation,
+    ) -> tuple[Join, dict[str, Tree]]:
         join = Join()
         keys = key_fields(relation.keys)
+        terms = join.add_relation(
+            self._terms_name(relation) if keys else self._terms(relation), keys
+        )
+        columns = {name: trees.field(name, terms) for name in slots(relation).values()}
         if keys:
-            terms = join.add_relation(f"terms{self._numbers[relation]}", keys)
-            node = trees.field(NODE, join.add_relation(self.nodes(relation), keys))
-        else:
-            terms, node = join.add_relation(self._terms(relation), {}), trees.literal(0)
-        own = slots(relation).values()
-        values = [trees.field(n, terms) if n in own else trees.literal(0) for n in names]
-        columns = zip([trees.literal(part), node, *values], [PART, NODE, *names], strict=True)
-        return join.select([trees.named(value, name) for value, name in columns])
+            columns[NODE] = trees.field(NODE, join.add_relation(self.nodes(relation), keys))
+        return join, columns
+
+    def _terms_name(self, relation: Relation) -> str:
+        return f"probdb_terms{self._numbers[relation]}"
 
 
 def _keys(relation: Relation, join: Join) -> list[Tree]:

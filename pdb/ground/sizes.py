@@ -10,7 +10,7 @@ Each step is taken only if the one before leaves the matter open:
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial, reduce
-from math import prod
+from math import inf, prod
 from typing import Any
 
 from sqlglot import exp
@@ -56,36 +56,46 @@ def check_size(selects: Selects, rows: Mapping[str, int], memory: int, ask: Ask)
         if isinstance(relation, Domain):
             nodes[relation] = sum(nodes[use.relation] for use in relation.uses)
             continue
-        sizes = [rows[atom.table.source] for atom in relation.atoms]
-        terms = prod(float(n) for n in [*sizes, *(nodes[u.relation] for u in relation.required)])
-        if relation.wire or len(_sources(relation)) > 1:
+        terms = _product_bound(relation, rows, nodes)
+        if relation.wire or len(relation.sources) > 1:
             cost = _BYTES_PER_INPUT * (1 + len(relation.inputs))
             if not terms * cost <= min(share, left):
-                terms, fits = _measure(selects, relation, left / cost, ask)
-                if not fits:
-                    raise _too_large(relation, terms, left / cost, memory)
+                terms = _measure(selects, relation, left / cost, ask)
+                if terms > left / cost:
+                    raise _too_large(relation, left / cost, memory)
             left -= terms * cost if relation.wire else 0
         nodes[relation] = terms if relation.keys else 1
 
 
-def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> tuple[float, bool]:
-    """A join's size, or what is known of it, and whether it has at most `room` terms."""
-    if not _sources(relation):
-        return 1, True
+def _product_bound(
+    relation: Relation, rows: Mapping[str, int], nodes: Mapping[Relation | Domain, float]
+) -> float:
+    terms = prod(float(rows[atom.table.source]) for atom in relation.atoms)
+    known = set[Var]().union(*map(free_variables, relation.atoms))
+    for use in sorted(relation.required, key=lambda use: -len(use.variables)):
+        # A relation has each value of its keys once.
+        terms *= 1 if known.issuperset(use.variables) else nodes[use.relation]
+        known.update(use.variables)
+    return terms
+
+
+def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> float:
+    """A bound on a join's terms, which exceeds `room` only if they do."""
+    if not relation.sources:
+        return 1
     bound = float(ask(relation, partial(_count_along_tree, selects, relation)) or 0)
     if bound <= room:
-        return bound, True
+        return bound
     fraction = _FIRST_SAMPLE_TERMS / min(bound, 1e300)
     while fraction < 0.25:
         enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
         if ask(None, partial(_count_sample, selects, relation, fraction, enough)) >= enough:
-            return enough / fraction, False
+            return inf
         fraction *= _SAMPLE_GROWTH
-    terms = ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1))
-    return terms, terms <= room
+    return float(ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1)))
 
 
-def _too_large(relation: Relation, terms: float, room: float, memory: int) -> LimitError:
+def _too_large(relation: Relation, room: float, memory: int) -> LimitError:
     names = ", ".join(dict.fromkeys(_table_names(relation)))
     return LimitError(
         f"the lineage is too large to ground: the join of {names} has more than the "
@@ -99,16 +109,12 @@ def _table_names(relation: Relation | Domain) -> list[str]:
     return own + [name for use in relation.uses for name in _table_names(use.relation)]
 
 
-def _sources(relation: Relation) -> list[Source]:
-    return [*relation.atoms, *relation.required]
-
-
 def _variables(source: Source) -> set[Var]:
     return set(source.variables) if isinstance(source, Use) else free_variables(source)
 
 
 def _count_along_tree(selects: Selects, relation: Relation) -> exp.Query:
-    root, below = _spanning_tree(_sources(relation))
+    root, below = _spanning_tree(relation.sources)
 
     def weights(source: Source, shared: Sequence[Var]) -> exp.Select:
         """For each value of the shared variables, how many ways the subtree can be matched."""
@@ -146,7 +152,7 @@ def _spanning_tree(sources: list[Source]) -> tuple[Source, dict[Source, list[Sou
 def _count_sample(selects: Selects, relation: Relation, fraction: float, most: int) -> exp.Query:
     """Count, up to `most`, the terms in a sample that holds each with chance `fraction`."""
     join, aliases = selects.join(relation)
-    sources = _sources(relation)
+    sources = relation.sources
     kept = trees.literal(round(_HASH_RANGE * fraction ** (1 / len(sources))))
     for salt, source in enumerate(sources if fraction < 1 else []):
         values = [*_identity(source, aliases[source]), trees.literal(salt)]
