@@ -1,7 +1,7 @@
 """Builds formulas in their plainest form, so that both languages arrive at the same one."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ..logic.formula import (
@@ -62,8 +62,7 @@ def either(parts: Iterable[Formula]) -> Formula:
     whole = disjunction(parts)
     if not isinstance(whole, Or):
         return whole
-    present = set(whole.parts)
-    if any(isinstance(part, Not) and part.part in present for part in whole.parts):
+    if _has_opposites(whole.parts):
         return TRUE
     guards = [part for part in shared_conjuncts(whole.parts) if _guards_another(part, ())]
     if not guards:
@@ -96,7 +95,12 @@ def without(unwanted: list[Formula], formula: Formula) -> Formula:
     return conjunction(part for part in conjuncts(formula) if part not in unwanted)
 
 
-def _guards_another(part: Formula, own: Iterable[Var]) -> bool:
+def _has_opposites(parts: Collection[Formula]) -> bool:
+    negated = {part.part for part in parts if isinstance(part, Not)}
+    return bool(negated) and not negated.isdisjoint(parts)
+
+
+def _guards_another(part: Formula, own: Collection[Term]) -> bool:
     """Whether this is `not_null` of a variable that is not among `own`."""
     match part:
         case Not(Equal(term, other)):
@@ -154,7 +158,8 @@ def _settle(formula: Formula, prune: bool) -> Formula:
         case Not(part):
             return negation(_settle(part, prune))
         case And(parts):
-            return conjunction(_settle(part, prune) for part in parts)
+            whole = conjunction(_settle(part, prune) for part in parts)
+            return FALSE if _has_opposites(conjuncts(whole)) else whole
         case Or(parts):
             return either(_settle(part, prune) for part in parts)
         case Xor(parts):

@@ -192,7 +192,9 @@ def _number(value: int | float | Decimal, base: str) -> Const | None:
     if not math.isfinite(value) or base == "BIGNUM":
         return None
     if base == "FLOAT":
-        single = struct.unpack("f", struct.pack("f", value))[0] if abs(value) < 1e38 else None
+        single = (
+            struct.unpack("f", struct.pack("f", value))[0] if -1e38 < float(value) < 1e38 else None
+        )
         if single is None or (isinstance(value, float) and single != value):
             return None
         value = single

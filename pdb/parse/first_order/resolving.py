@@ -28,6 +28,7 @@ from ...logic.query import Query
 from ...logic.schema import Schema, Table
 from ..faults import Fault, located
 from ..limits import Budget, measure
+from ..literals import UNTYPED
 from ..tidying import either, exactly_one, instantiate, quantify
 from ..values import (
     Operand,
@@ -75,7 +76,7 @@ class Resolver:
                     place = f"{atom.table.name}.{column.name}"
                     places.setdefault(term, {}).setdefault(column.type, place)
         for variable, types in places.items():
-            if len(set(map(family, types))) > 1:
+            if len(set(map(family, types)) - {UNTYPED}) > 1:
                 columns = " and ".join(f"{place} ({name})" for name, place in types.items())
                 raise Fault(
                     f"The variable {written(variable).name} joins unlike types: {columns}.",

@@ -41,6 +41,7 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
     for name in _in_order_of_use(unions):
         program.define(unions[name])
     query = program.definitions[program.named[rules[-1].name.lower()]]
+    query = replace(query, types=tuple(map(answer_type, query.types)))
     return Statement((query,), (*(variable.name for variable in query.head), "prob"))
 
 
@@ -119,7 +120,7 @@ class _Program:
                 types.append(operand.type)
         for other in types:
             check_alike(types[0], other)
-        return answer_type(common_type(types, self._schema))
+        return common_type(types, self._schema)
 
     def _find(self, token: Token) -> Table:
         name = unquoted(token)

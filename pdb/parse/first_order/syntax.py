@@ -25,7 +25,7 @@ def parse(text: str) -> list[Node]:
     try:
         return subtrees(_parser().parse(text))
     except UnexpectedCharacters as error:
-        found = text[error.pos_in_stream]
+        found = error.char
         problem = "This quote is never closed." if found in "'\"" else f"Unexpected {found!r}."
         raise Fault(problem, error.pos_in_stream) from None
     except UnexpectedToken as error:

@@ -1,0 +1,206 @@
+"""conf() and expected(), and the expressions, filters and orders that wait for them."""
+
+from collections.abc import Iterator
+
+from sqlglot import exp
+
+from ...logic.query import Query
+from ..faults import Fault, located
+from ..statement import Cell, Cutoff, Ordering, Statement, Sum
+from ..values import MIRRORED, Variable, family
+from .blocks import Block, measures
+from .conditions import COMPARISONS
+from .expressions import bind, check_grouped, literal_of, over
+from .selects import as_query
+from .syntax import Node, Unsupported, accept, bare, called, offset, operands, render
+
+_CONF = exp.Anonymous(this="conf")
+_EXPECTATIONS = "Use expected(count(*)), expected(count([DISTINCT] x)) or expected(sum(x))."
+
+
+def uses_expected(select: exp.Select) -> bool:
+    clauses = [*select.expressions, select.args.get("having"), select.args.get("order")]
+    return any(called(call) == "expected" for node in clauses if node for call in measures(node))
+
+
+class Measures:
+    """Lays out the wide row: the group's values, then one number for each distinct measure."""
+
+    def __init__(self, block: Block, having: Node | None, order: Node | None) -> None:
+        self._block, self._having, self._order = block, having, order
+        self._context = block.scope.context
+        clauses = [*(item.node for item in block.items), having, order]
+        calls = [call for node in clauses if node for call in measures(node)]
+        for call in calls:
+            if called(call) == "conf" and call.expressions:
+                raise Fault("conf() takes no arguments.", offset(call))
+        self._expects = any(called(call) == "expected" for call in calls)
+        # Without a measure the answers are just a set, whatever GROUP BY says.
+        self._groups = block.keys if calls and block.keys is not None else block.outputs
+        self._columns = self._result_columns()
+        # The last column's measure comes last, since bounds and the default order follow it.
+        last = measures(self._columns[-1][1])[-1:]
+        distinct = [call for call in dict.fromkeys(calls) if call not in last]
+        self._numbers = {call: self._context.fresh("number", "DOUBLE") for call in distinct + last}
+        wide = [*self._groups, *self._numbers.values()]
+        self._cells: dict[Variable, Cell] = {variable: i for i, variable in enumerate(wide)}
+        self._named: dict[str, Variable] = {}
+
+    def statement(self) -> Statement:
+        outputs = [self._output(*column) for column in self._columns]
+        having = tuple(self._filters())
+        order = tuple(self._orderings(outputs))
+        if self._expects:
+            queries, sums = zip(*map(self._sum, self._numbers), strict=True)
+        else:
+            queries, sums = (self._query(self._groups),), ()
+        names = tuple(name for name, _, _ in self._columns)
+        whole = outputs == list(range(len(self._groups) + len(queries)))
+        return Statement(queries, names, sums, None if whole else tuple(outputs), having, order)
+
+    def _result_columns(self) -> list[tuple[str, Node, Variable | None]]:
+        """The select list, with the probability last and once."""
+        items = self._block.items
+        asked = [item for item in items if called(bare(item.node)) == "conf"]
+        columns = [(item.name, item.node, item.value) for item in items if item not in asked]
+        if asked or not self._expects:
+            name = next((item.name for item in asked if item.name != "conf()"), "prob")
+            columns.append((name, _CONF, None))
+        return columns
+
+    def _output(self, name: str, node: Node, value: Variable | None) -> Cell:
+        variable = value or self._variable(node)
+        self._named.setdefault(name.lower(), variable)
+        return self._cells[variable]
+
+    def _variable(self, node: Node) -> Variable:
+        """The variable for an expression over the wide row. `_cells` says how to get its value."""
+        tree = bind(node, self._block.scope, self._special)
+        template = over(tree, self._block.expressions(self._groups), self._context)
+        advice = "Select it. The answer's own probability is conf(), or prob."
+        check_grouped(template, self._cells, node, "", advice)
+        if isinstance(tree, exp.Var) or tree in self._block.expressions(self._groups):
+            return template.variables[0]
+        with located(offset(node)):
+            variable = self._context.fresh("value", template.describe().type)
+        cells = self._cells.items()
+        texts = {v: f'"{cell}"' if isinstance(cell, int) else f"({cell})" for v, cell in cells}
+        self._cells[variable] = template.fill(texts)
+        return variable
+
+    def _special(self, node: Node) -> Variable | None:
+        if isinstance(node, exp.Query):
+            raise Unsupported("A subquery in ORDER BY, or beside conf() or expected(),", node)
+        if called(node) in ("conf", "expected"):
+            return self._numbers[node]
+        return self._result_column(node)
+
+    def _result_column(self, node: Node) -> Variable | None:
+        """The column of the result that a name means, unless it means a grouped one first."""
+        if not isinstance(node, exp.Column) or node.table:
+            return None
+        name = node.name.lower()
+        if any(
+            f.name.lower() == name and f.value in self._groups for f in self._block.scope.fields
+        ):
+            return None
+        return self._by_name(name)
+
+    def _by_name(self, name: str) -> Variable | None:
+        return self._named.get(name) or (self._numbers.get(_CONF) if name == "prob" else None)
+
+    def _filters(self) -> Iterator[Cutoff | str]:
+        for node in operands(self._having.this, exp.And) if self._having else ():
+            columns = (self._result_column(column) for column in node.find_all(exp.Column))
+            if not measures(node) and all(c is None or c in self._groups for c in columns):
+                self._block.add_having(node)
+            elif cutoffs := self._cutoffs(node):
+                yield from cutoffs
+            else:
+                cell = self._cells[self._variable(node)]
+                yield cell if isinstance(cell, str) else f'"{cell}"'
+
+    def _cutoffs(self, node: Node) -> list[Cutoff]:
+        """The condition as comparisons of a measure with numbers, if that is all it is."""
+        if isinstance(node, exp.Between) and not node.args.get("symmetric"):
+            subject, limits = node.this, [(">=", node.args["low"]), ("<=", node.args["high"])]
+        elif type(node) not in COMPARISONS:
+            return []
+        elif literal_of(node.this):
+            subject, limits = node.expression, [(MIRRORED[COMPARISONS[type(node)]], node.this)]
+        else:
+            subject, limits = node.this, [(COMPARISONS[type(node)], node.expression)]
+        cell = self._cells[self._variable(subject)]
+        cutoffs = [
+            Cutoff(cell, operator, given.value)
+            for operator, limit in limits
+            if isinstance(cell, int) and cell >= len(self._groups)
+            if (given := literal_of(limit)) and family(given.type) == "number"
+        ]
+        return cutoffs if len(cutoffs) == len(limits) else []
+
+    def _orderings(self, outputs: list[Cell]) -> Iterator[Ordering]:
+        for ordered in self._order.expressions if self._order else ():
+            accept(ordered, "this", "desc", "nulls_first")
+            node = bare(ordered.this)
+            everything = isinstance(node, exp.Var) and node.name.upper() == "ALL"
+            for key in outputs if everything else [self._sort_key(node)]:
+                descending, nulls_first = ordered.args.get("desc"), ordered.args.get("nulls_first")
+                yield Ordering(key, bool(descending), bool(nulls_first))
+
+    def _sort_key(self, node: Node) -> Cell:
+        if isinstance(node, exp.Literal) and node.is_int:
+            # Positions follow the select list as written. One more is the probability.
+            columns = [(item.node, item.value) for item in self._block.items]
+            columns += [(_CONF, None)] * (len(self._columns) > len(columns))
+            if not 1 <= int(node.name) <= len(columns):
+                raise Fault(f"ORDER BY {node.name} does not name a column.", offset(node))
+            node, value = columns[int(node.name) - 1]
+        else:
+            plain = isinstance(node, exp.Column) and not node.table
+            value = self._by_name(node.name.lower()) if plain else None
+        return self._cells[value or self._variable(node)]
+
+    def _query(self, head: list[Variable]) -> Query:
+        return as_query(head, self._block.project(head))
+
+    def _sum(self, call: Node) -> tuple[Query, Sum]:
+        """By linearity, an expectation adds up the probability of each row that could count."""
+        head = list(self._groups)
+        if called(call) == "conf":
+            return self._query(head), Sum(len(head), None)
+        argument, distinct = _aggregated(call)
+        weight = None
+        if argument is not None:
+            value = self._block.values.variable(argument, self._block.scope)
+            weight = self._weight(call.expressions[0], argument, value)
+            head = list(dict.fromkeys([*head, *[value] * distinct, weight]))
+        how = Sum(len(self._groups), head.index(weight) if weight else None)
+        if distinct:
+            return self._query(head), how
+        body, identity = self._block.count(head)
+        return as_query(head + identity, body), how
+
+    def _weight(self, aggregate: Node, argument: Node, value: Variable) -> Variable:
+        if called(bare(aggregate)) == "count":
+            present = exp.Is(this=exp.Paren(this=argument.copy()), expression=exp.Null()).not_()
+            return self._block.values.variable(
+                exp.cast(present, "INT"), self._block.scope, "counts"
+            )
+        if family(value.type) != "number":
+            raise Fault(f"sum() needs numbers, not {value.type}.", offset(argument))
+        return value
+
+
+def _aggregated(call: Node) -> tuple[Node | None, bool]:
+    """The argument of the aggregate in expected(...), None for `*`, and whether it is DISTINCT."""
+    aggregate = bare(call.expressions[0]) if len(call.expressions) == 1 else call
+    arguments = aggregate.expressions
+    distinct = len(arguments) == 1 and isinstance(arguments[0], exp.Distinct)
+    arguments = arguments[0].expressions if distinct else arguments
+    is_star = not arguments or render(arguments[0]) == "*"
+    if called(aggregate) == "count" and is_star and len(arguments) < 2 and not distinct:
+        return None, False
+    if called(aggregate) not in ("count", "sum") or len(arguments) != 1 or is_star:
+        raise Fault(f"{render(call)} is not supported. {_EXPECTATIONS}", offset(call))
+    return arguments[0], distinct

@@ -1,0 +1,112 @@
+"""The outermost query, where conf(), expected(), ORDER BY and LIMIT have their meaning."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from ...errors import QueryError
+from ...logic.formula import Atom, Var
+from ...logic.query import Query
+from ...logic.schema import Column, Schema, Table
+from ..faults import Fault, located
+from ..limits import Budget
+from ..literals import Parameters
+from ..statement import Ordering, Statement
+from ..values import answer_type
+from .blocks import CLAUSES, Block
+from .certain import break_ties, detach, instead_of
+from .expressions import literal_of
+from .measures import Measures, uses_expected
+from .scope import Scope
+from .selects import new_scope
+from .sources import derived
+from .syntax import Node, Unsupported, accept, bare, called, offset, parse_query, render
+
+_MODIFIERS = ("order", "limit", "offset")
+
+
+def read_sql(text: str, params: Parameters, schema: Schema) -> Statement:
+    query = parse_query(text, params)
+    while isinstance(query, exp.Subquery) and not any(
+        v for k, v in query.args.items() if k != "this"
+    ):
+        query = query.this.pop()
+    scope = new_scope(schema, Budget())
+    try:
+        return _statement(query, scope)
+    except QueryError as refusal:
+        with instead_of(refusal):
+            return _certain_statement(query, scope)
+
+
+def _statement(query: Node, scope: Scope) -> Statement:
+    order, limit, skip = (query.args.get(key) for key in _MODIFIERS)
+    having = None
+    if isinstance(query, exp.Select):
+        accept(query, *CLAUSES, *_MODIFIERS)
+        block, having = Block.read(query, scope, uses_expected(query)), query.args.get("having")
+    else:
+        rows = query.copy()
+        for key in _MODIFIERS:
+            rows.set(key, None)
+        block = Block(derived(rows, scope, False, "subquery"), scope, 0)
+        block.add_item(exp.Star())
+    return replace(
+        Measures(block, having, order).statement(),
+        limit=_row_count(limit) if limit else None,
+        offset=(_row_count(skip) or 0) if skip else 0,
+    )
+
+
+def _row_count(clause: Node) -> int | None:
+    """The number in LIMIT, FETCH or OFFSET."""
+    accept(clause, "expression", "count", "direction", "limit_options")
+    if options := clause.args.get("limit_options"):
+        accept(options, "rows")
+    node = clause.args.get("expression") or clause.args.get("count") or exp.Literal.number(1)
+    if node.name.upper() == "ALL" and not node.is_string:
+        return None
+    given = literal_of(node)
+    if given is None:
+        raise Unsupported("LIMIT or OFFSET with an expression", node)
+    if given.value is not None and (type(given.value) is not int or given.value < 0):
+        raise Fault("LIMIT and OFFSET take a whole number, 0 or more.", offset(node))
+    count: int | None = given.value
+    return count
+
+
+def _certain_statement(query: Node, scope: Scope) -> Statement:
+    """Any query on certain tables alone: its distinct rows, each with probability 1."""
+    query, label = query.copy(), "prob"
+    items = query.expressions if isinstance(query, exp.Select) else []
+    if len(items) > 1 and called(bare(items[-1].unalias())) == "conf":
+        label = items[-1].pop().alias or label
+    ordered = bool(query.args.get("order"))
+    detached = detach(query, scope)
+    if ordered:
+        break_ties(detached)
+    select = render(detached)
+    with located(offset(query)):
+        described = scope.context.schema.describe(select)
+    table = _distinct_rows(select, described, ordered)
+    head = tuple(Var(column.name) for column in table.columns)
+    types = tuple(answer_type(column.type) for column in table.columns)
+    return Statement(
+        (Query(head, types, Atom(table, table.columns, head)),),
+        (*(column.name for column in described), label),
+        outputs=(*range(len(described)), len(head)) if ordered else None,
+        order=(Ordering(len(described)),) * ordered,
+    )
+
+
+def _distinct_rows(select: str, described: Sequence[Column], ordered: bool) -> Table:
+    """If the rows are `ordered`, a last column holds the position at which each first came."""
+    columns = [Column(f"column{i}", column.type) for i, column in enumerate(described, 1)]
+    names = ", ".join(column.name for column in columns)
+    rows = f"({select}) AS result({names})"
+    if not ordered:
+        return Table("result", f"(SELECT DISTINCT * FROM {rows})", tuple(columns))
+    numbered = f"(SELECT *, row_number() OVER () AS place FROM {rows})"
+    source = f"(SELECT {names}, min(place) AS place FROM {numbered} GROUP BY {names})"
+    return Table("result", source, (*columns, Column("place", "BIGINT")))

@@ -1,0 +1,157 @@
+"""What names mean at a place in a SQL query, and what a piece of one translates to."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from sqlglot import exp
+
+from ...errors import did_you_mean
+from ...logic.formula import Formula, Var
+from ...logic.schema import Column, Schema
+from ..faults import Fault, located
+from ..limits import Budget
+from ..tidying import quantify
+from ..values import Variable, check_uncollated
+from .syntax import Node, accept, offset
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    value: Variable
+    table: str = ""  # the name that qualifies it, in lower case
+    column: Column | None = None  # where it is stored, if it is
+    starred: bool = True  # whether `*` includes it
+    merged: bool = False  # whether USING has left it to be found only by its qualified name
+
+
+@dataclass(frozen=True)
+class Relation:
+    """The rows are the values of the fields that satisfy the formula."""
+
+    fields: tuple[Field, ...]
+    formula: Formula
+    # Where duplicates count: variables whose values tell the rows apart.
+    identity: tuple[Variable, ...] = ()
+
+
+class Context:
+    """What all the parts of one statement share."""
+
+    def __init__(self, schema: Schema, budget: Budget, translate: "Translate") -> None:
+        self.schema = schema
+        self.budget = budget
+        self.translate = translate
+        # Each variable is new, so a part of the query owns those made since it began.
+        self.variables: list[Variable] = []
+        self.positions: dict[Var, int] = {}
+        self._uses = Counter[str]()
+
+    def fresh(self, name: str, type_name: str) -> Variable:
+        stem = name if name.isidentifier() else "value"
+        var = Var(stem)
+        while var in self.positions:
+            self._uses[stem] += 1
+            var = Var(f"{stem}{self._uses[stem] + 1}")
+        self.positions[var] = len(self.variables)
+        self.variables.append(Variable(var, type_name))
+        return self.variables[-1]
+
+    def mark(self) -> int:
+        return len(self.variables)
+
+    def close(self, formula: Formula, since: int, keep: Iterable[Variable] = ()) -> Formula:
+        """Quantify the variables made since a mark, other than those to keep."""
+        kept = {variable.var for variable in keep}
+        own = (variable.var for variable in self.variables[since:] if variable.var not in kept)
+        return quantify(own, formula, prune=True)
+
+
+@dataclass(frozen=True)
+class Cte:
+    query: Node
+    scope: "Scope"
+    columns: Sequence[str]
+    recursive: bool
+
+
+@dataclass(frozen=True)
+class Scope:
+    context: Context
+    fields: tuple[Field, ...] = ()
+    aliases: tuple[Field, ...] = ()  # of the select list; they yield to the fields
+    outer: "Scope | None" = None
+    ctes: Mapping[str, Cte] = field(default_factory=dict)
+    namespace: tuple[str, ...] = ()
+
+    def inner(self, fields: Iterable[Field]) -> "Scope":
+        return replace(self, fields=tuple(fields), aliases=(), outer=self)
+
+    def with_ctes(self, query: Node) -> "Scope":
+        """Add the CTEs of a query's WITH clause. Each sees those before it."""
+        scope, clause = self, query.args.get("with_")
+        if clause is None:
+            return scope
+        accept(clause, "expressions", "recursive")
+        for cte in clause.expressions:
+            if [other.alias.lower() for other in clause.expressions].count(cte.alias.lower()) > 1:
+                raise Fault(f"The CTE {cte.alias} is defined twice.", offset(cte.args["alias"]))
+            scope = replace(scope, ctes={**scope.ctes, cte.alias.lower(): _define(cte, scope)})
+        return scope
+
+    def find(self, name: str, table: str = "") -> Field | None:
+        wanted, qualifier = name.lower(), table.lower()
+        found = [
+            candidate
+            for candidate in self.fields
+            if candidate.name.lower() == wanted
+            and (candidate.table == qualifier if qualifier else not candidate.merged)
+        ]
+        if len(found) > 1:
+            choices = " or ".join(f"{choice.table or '(...)'}.{choice.name}" for choice in found)
+            raise Fault(f"The column {name} is ambiguous: it could be {choices}.")
+        if not found and not qualifier:
+            found = [alias for alias in self.aliases if alias.name.lower() == wanted]
+        if not found:
+            return self.outer.find(name, table) if self.outer else None
+        if found[-1].column:
+            check_uncollated(found[-1].column)
+        return found[-1]
+
+    def resolve(self, column: exp.Column) -> tuple[Field, list[str]]:
+        """The field that `[[schema.]table.]column[.member...]` names, and those members."""
+        parts = [part.name for part in column.parts]
+        with located(offset(column.parts[0])):
+            for at in (*range(len(parts) - 1, 0, -1), 0):
+                if found := self.find(parts[at], parts[at - 1] if at else ""):
+                    return found, parts[at + 1 :]
+            name = ".".join(parts)
+            raise Fault(f"There is no column {name}.{did_you_mean(name, self._names(len(parts)))}")
+
+    def _names(self, parts: int) -> list[str]:
+        fields = (*self.fields, *self.aliases)
+        names = [f"{f.table}.{f.name}" if parts > 1 and f.table else f.name for f in fields]
+        return names + (self.outer._names(parts) if self.outer else [])
+
+
+# Reads a query in a scope. The flag asks for the rows' identity, for counting duplicates.
+Translate = Callable[[Node, Scope, bool], Relation]
+
+
+def recursive_part(cte: Node) -> Node | None:
+    """The part of a CTE in which its own name means itself."""
+    body = cte.this.unnest()
+    allowed = cte.parent is not None and cte.parent.args.get("recursive")
+    return body.expression if allowed and isinstance(body, exp.Union) else None
+
+
+def _define(cte: exp.CTE, scope: Scope) -> Cte:
+    part = recursive_part(cte)
+    tables = part.find_all(exp.Table) if part else ()
+    if not any(table.name.lower() == cte.alias.lower() and not table.db for table in tables):
+        accept(cte, "this", "alias", "materialized")
+        return Cte(cte.this, scope, cte.alias_column_names, recursive=False)
+    whole = exp.select("*").from_(exp.Table(this=cte.args["alias"].this.copy()))
+    whole.set("with_", exp.With(expressions=[cte.copy()], recursive=True))
+    return Cte(whole, scope, (), recursive=True)

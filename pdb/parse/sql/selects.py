@@ -1,0 +1,132 @@
+"""Subqueries: SELECTs, and set operations on them."""
+
+from collections.abc import Sequence
+
+from sqlglot import exp
+
+from ...logic.formula import NULL, Const, Equal, Formula, atoms_of, conjunction, negation
+from ...logic.query import Query
+from ...logic.schema import Schema, View
+from ..faults import Fault, located
+from ..limits import Budget
+from ..tidying import either
+from ..values import Variable, answer_type, assign, check_uncollated, common_type
+from .blocks import CLAUSES, Block, measures
+from .certain import check_function
+from .scope import Context, Field, Relation, Scope
+from .sources import derived, view_relation
+from .syntax import Node, Unsupported, accept, called, offset, operands
+
+# What a SELECT costs of the budget, besides its tables and conditions.
+_SELECT_COST = 20
+
+
+def new_scope(schema: Schema, budget: Budget) -> Scope:
+    return Scope(Context(schema, budget, translate))
+
+
+def expand_view(view: View, schema: Schema, budget: Budget) -> tuple[list[str], Query]:
+    """The names of a view's columns, and the query that it stands for."""
+    scope = new_scope(schema, budget)
+    relation = view_relation(view, scope, counted=False)
+    head = [field.value for field in relation.fields]
+    query = as_query(head, scope.context.close(relation.formula, 0, head))
+    return [field.name for field in relation.fields], query
+
+
+def as_query(head: Sequence[Variable], body: Formula) -> Query:
+    for atom in atoms_of(body):
+        for column in atom.columns:
+            check_uncollated(column)
+    return Query(tuple(v.var for v in head), tuple(answer_type(v.type) for v in head), body)
+
+
+def translate(query: Node, scope: Scope, counted: bool) -> Relation:
+    """A query's rows. `counted` asks for their identity too, so that duplicates can be counted."""
+    scope.context.budget.spend(_SELECT_COST)
+    # The rows are a set, so ORDER BY alone changes nothing, unless it hides an aggregate.
+    for node in query.args["order"].walk() if query.args.get("order") else ():
+        if check_function(node, scope.context.schema) == "aggregate":
+            raise Unsupported(f"The aggregate {called(node)}()", node)
+    if isinstance(query, exp.Select):
+        return _select(query, scope, counted)
+    if isinstance(query, exp.SetOperation):
+        accept(query, "with_", "this", "expression", "distinct", "order")
+        return _set_operation(query, scope.with_ctes(query), counted)
+    if isinstance(query, exp.Subquery):
+        accept(query, "with_", "this", "order")
+        return translate(query.this, scope.with_ctes(query), counted)
+    raise Unsupported(query.key.upper(), query)
+
+
+def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
+    accept(select, *CLAUSES, "order")
+    for item in select.expressions:
+        for call in measures(item):
+            check_function(call, scope.context.schema)
+    distinct, grouped = select.args.get("distinct"), select.args.get("group")
+    block = Block.read(select, scope, counted and not distinct and not grouped)
+    if having := select.args.get("having"):
+        for part in operands(having.this, exp.And):
+            block.add_having(part)
+    fields = tuple(Field(item.name, item.value) for item in block.items if item.value)
+    if not counted:
+        return Relation(fields, block.project(block.outputs))
+    if distinct or grouped:
+        identity = block.keys if block.keys and not distinct else block.outputs
+        return Relation(fields, block.project(identity), tuple(identity))
+    formula, identity = block.count(block.outputs)
+    return Relation(fields, formula, (*block.identifying_outputs, *identity))
+
+
+def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relation:
+    context, keeps_duplicates = scope.context, not node.args.get("distinct")
+    if keeps_duplicates and (
+        isinstance(node, exp.Except) or (counted and isinstance(node, exp.Intersect))
+    ):
+        raise Unsupported(f"{node.key.upper()} ALL", node.expression)
+    counts_branches = counted and keeps_duplicates
+    start = context.mark()
+    branches = [derived(query, scope, counts_branches, "subquery") for query in _branches(node)]
+    with located(offset(node.expression)):
+        fields = _common_fields(branches, context)
+    outputs = [field.value for field in fields]
+    identity = [variable for branch in branches for variable in branch.identity]
+    if counts_branches:
+        identity.append(context.fresh("branch", "INTEGER"))
+    parts = []
+    for number, branch in enumerate(branches):
+        links = [assign(new, old.value) for new, old in zip(outputs, branch.fields, strict=True)]
+        if counts_branches:
+            links += [Equal(v.var, NULL) for v in identity[:-1] if v not in branch.identity]
+            links.append(Equal(identity[-1].var, Const(number)))
+            context.budget.spend(len(identity) // 10)
+        parts.append(
+            context.close(conjunction([branch.formula, *links]), start, outputs + identity)
+        )
+    if isinstance(node, exp.Except):
+        parts[1:] = map(negation, parts[1:])
+    formula = either(parts) if isinstance(node, exp.Union) else conjunction(parts)
+    return Relation(fields, formula, tuple(identity or outputs) if counted else ())
+
+
+def _branches(node: exp.SetOperation) -> list[Node]:
+    """The operands of a chain of one operation, which may be too long to recurse on."""
+    branches, left = [node.expression], node.this
+    while type(left) is type(node) and left.args.get("distinct") == node.args.get("distinct"):
+        accept(left, "this", "expression", "distinct")
+        branches.append(left.expression)
+        left = left.this
+    return [left, *reversed(branches)]
+
+
+def _common_fields(branches: list[Relation], context: Context) -> tuple[Field, ...]:
+    widths = dict.fromkeys(len(branch.fields) for branch in branches)
+    if len(widths) > 1:
+        counts = " and ".join(map(str, widths))
+        raise Fault(f"The two sides of a set operation have {counts} columns.")
+    fields = []
+    for column in zip(*(branch.fields for branch in branches), strict=True):
+        type_name = common_type((field.value.type for field in column), context.schema)
+        fields.append(Field(column[0].name, context.fresh(column[0].name, type_name)))
+    return tuple(fields)
