@@ -13,6 +13,44 @@ if __name__ == "pdb":
     sys.modules["pdb"] = importlib.util.module_from_spec(_spec)
     _spec.loader.exec_module(sys.modules["pdb"])
 else:
+    from importlib import import_module
+    from typing import TYPE_CHECKING
+
     from .errors import DataError, Error, LimitError, QueryError, UnsafeQueryError
 
-    __all__ = ["DataError", "Error", "LimitError", "QueryError", "UnsafeQueryError"]
+    __all__ = [
+        "Circuit",
+        "DataError",
+        "Database",
+        "Error",
+        "Explanation",
+        "LimitError",
+        "QueryError",
+        "Result",
+        "UnsafeQueryError",
+        "connect",
+    ]
+
+    # Loaded on first use, so that `probdb --help` and short commands start quickly.
+    _HOMES = {
+        "Circuit": ".ground.circuit",
+        "Database": ".database",
+        "Explanation": ".explain.explanation",
+        "Result": ".result",
+        "connect": ".database",
+    }
+
+    if TYPE_CHECKING:
+        from .database import Database, connect
+        from .explain.explanation import Explanation
+        from .ground.circuit import Circuit
+        from .result import Result
+    else:
+
+        def __getattr__(name: str) -> object:
+            if name not in _HOMES:
+                raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+            return getattr(import_module(_HOMES[name], __name__), name)
+
+        def __dir__() -> list[str]:
+            return __all__

@@ -1,8 +1,12 @@
 """How a query is to be answered."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from .errors import QueryError, did_you_mean
 
 Method = Literal["auto", "lifted", "dldd", "fbdd", "approx"]
 Numbers = Literal["float", "rational", "symbolic"]
@@ -24,3 +28,35 @@ class Options:
     top: int | None = None
     threshold: float | None = None
     progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, get_args(Method))
+        require_choice("numbers", self.numbers, get_args(Numbers))
+        self._require("delta", Real, lambda x: 0 < x < 1, "a number between 0 and 1")
+        optional = [
+            ("epsilon", Real, lambda x: 0 < x < 1, "a number between 0 and 1"),
+            ("timeout", Real, lambda x: x > 0, "a positive number of seconds"),
+            ("top", Integral, lambda x: x > 0, "a positive whole number"),
+            ("seed", Integral, lambda x: 0 <= x < 2**64, "a whole number from 0 to 2**64 - 1"),
+        ]
+        for name, *rule in optional:
+            if getattr(self, name) is not None:
+                self._require(name, *rule)
+        if self.timeout == math.inf:
+            object.__setattr__(self, "timeout", None)
+        if self.numbers != "float" and (self.epsilon is not None or self.method == "approx"):
+            asked = "epsilon" if self.epsilon is not None else 'method="approx"'
+            raise QueryError(f'{asked} cannot be combined with numbers="{self.numbers}".')
+
+    def _require(self, name: str, kind: Any, fits: Callable[[Any], bool], wanted: str) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, kind) or not fits(value):
+            raise QueryError(f"{name} must be {wanted}, not {value!r}.")
+        object.__setattr__(self, name, int(value) if kind is Integral else float(value))
+
+
+def require_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices)
+        hint = did_you_mean(str(value), choices)
+        raise QueryError(f"{name} must be one of {listed}, not {value!r}.{hint}")

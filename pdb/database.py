@@ -1,0 +1,184 @@
+"""The public entry point: text is read, planned, answered by one of two routes, and finished."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+from . import routing
+from .answers import Row
+from .errors import LimitError, QueryError
+from .finishing import finish
+from .logic.query import Query
+from .options import Method, Numbers, Options, Progress
+from .parse.literals import Parameters
+from .parse.reader import read
+from .parse.statement import Statement
+from .result import Result
+from .storage import loading, statements
+from .storage.catalog import Catalog
+from .storage.checks import check_tables
+from .storage.duck import Connection, DuckDBEngine
+
+if TYPE_CHECKING:
+    from .explain.explanation import Explanation
+    from .ground.circuit import Circuit
+
+Names = str | Sequence[str] | None
+
+
+def connect(
+    target: str | os.PathLike[str] | Connection | None = None, *, read_only: bool = False
+) -> "Database":
+    """A database in memory, in a DuckDB file, or on an open DuckDB connection."""
+    return Database(Catalog(DuckDBEngine(target, read_only)))
+
+
+class Database:
+    """Tables whose rows are probably true, and queries over them. Made by `connect`."""
+
+    def __init__(self, _catalog: Catalog, /) -> None:
+        self._catalog = _catalog
+        self._engine = _catalog.engine
+        self._progress: Progress | None = None
+
+    def query(
+        self,
+        text: str,
+        params: Parameters = None,
+        *,
+        method: Method = "auto",
+        numbers: Numbers = "float",
+        given: str | None = None,
+        epsilon: float | None = None,
+        delta: float = 0.01,
+        top: int | None = None,
+        timeout: float | None = 60,
+        seed: int | None = None,
+    ) -> Result:
+        """Every answer to SQL or first-order text, with its probability."""
+        options = Options(method, numbers, epsilon, delta, timeout, seed, top, None, self._progress)
+        with self._engine.snapshot():
+            statement = read(text, params, self._catalog)
+            evidence = None if given is None else self._evidence(given, params)
+            return self._run(statement, options, evidence)
+
+    def explain(
+        self,
+        text: str,
+        params: Parameters = None,
+        *,
+        method: Method = "auto",
+        analyze: bool = False,
+    ) -> "Explanation":
+        """How a query would be answered, and why. It is run only if `analyze`."""
+        from .explain.building import explain
+
+        options = Options(method, progress=self._progress)
+        with self._engine.snapshot():
+            statement = read(text, params, self._catalog)
+            return explain(self._engine, statement, options, analyze)
+
+    def compile(
+        self, text: str, params: Parameters = None, *, kind: str = "dldd", answer: Row | None = None
+    ) -> "Circuit":
+        """The circuit of a Boolean query, or of one answer."""
+        from .ground.compiling import compile_query
+
+        with self._engine.snapshot():
+            query = self._single(text, params, "compile")
+            check_tables(self._engine, query.tables)
+            return compile_query(
+                self._engine, query, kind, answer, Options(progress=self._progress)
+            )
+
+    def influence(
+        self,
+        text: str,
+        params: Parameters = None,
+        *,
+        answer: Row | None = None,
+        measure: str = "gradient",
+    ) -> list[tuple[str, Row, float]]:
+        """How much each row matters to a Boolean query, or to one answer. Largest first."""
+        with self._engine.snapshot():
+            query = self._single(text, params, "influence")
+            options = Options(progress=self._progress)
+            return routing.influence(self._engine, query, answer, measure, options)
+
+    def load(
+        self,
+        name: str,
+        source: Any,
+        *,
+        columns: Sequence[str] | None = None,
+        prob: str | None = "auto",
+        key: Names = None,
+        exclusive: Names = None,
+        replace: bool = False,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        date_format: str | None = None,
+        sheet: str | int | None = None,
+    ) -> None:
+        """Make a table of a file, a data frame or rows. All or nothing."""
+        loading.load(
+            self._catalog, name, source, columns=columns, prob=prob, key=key, exclusive=exclusive,
+            replace=replace, encoding=encoding, delimiter=delimiter, decimal=decimal,
+            date_format=date_format, sheet=sheet,
+        )  # fmt: skip
+
+    def declare(
+        self, name: str, *, prob: str | None, key: Names = None, exclusive: Names = None
+    ) -> None:
+        """Say which column of an existing table or view is its probability, and what else holds."""
+        self._catalog.declare(name, prob=prob, key=key, exclusive=exclusive)
+
+    def execute(self, sql: str, params: Parameters = None) -> list[Row]:
+        """Run ordinary SQL that ignores uncertainty. Returns its rows, if it has any."""
+        return self._execute(sql, params)[1]
+
+    def close(self) -> None:
+        """Close the database. A connection that the caller passed in stays open."""
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _execute(self, sql: str, params: Parameters) -> tuple[list[str], list[Row]]:
+        return statements.execute(self._catalog, sql, params)
+
+    def _run(self, statement: Statement, options: Options, given: Query | None) -> Result:
+        if options.top is not None:
+            statement = _cut(statement, options.top)
+        options = replace(options, top=statement.top, threshold=statement.threshold)
+        each = [routing.answer(self._engine, query, options, given) for query in statement.queries]
+        answers = finish(statement, each, options.numbers)
+        result = Result(statement.columns, answers)
+        if answers.limit_reached:
+            error = LimitError(answers.limit_reached)
+            error.result = result
+            raise error
+        return result
+
+    def _evidence(self, text: str, params: Parameters) -> Query:
+        evidence = self._single(text, params, "given")
+        if evidence.head:
+            raise QueryError("given must be a Boolean query, but this one has answer columns.")
+        return evidence
+
+    def _single(self, text: str, params: Parameters, asker: str) -> Query:
+        statement = read(text, params, self._catalog)
+        if statement.sums or statement.having or statement.limit is not None or statement.offset:
+            raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
+        return statement.queries[0]
+
+
+def _cut(statement: Statement, top: int) -> Statement:
+    if statement.order or statement.sums or statement.offset:
+        raise QueryError("top does not combine with ORDER BY, OFFSET or expected(). Use LIMIT.")
+    return replace(statement, limit=top if statement.limit is None else min(top, statement.limit))

@@ -1,0 +1,264 @@
+"""Arranges a plan as joins and aggregations, whatever type of number will flow through them.
+
+A `Block` has one row per value of its keys, and computes from that row every plan node above the
+leaves. The leaves come from `Group`s, each one GROUP BY over the rows of its sources: a `Scan`
+of a table for a lookup, or a `Fold` of an inner block for projections. Leaves with the same keys
+share a group, and projections over the same tables share their block. That fusion is what lets
+all the elements of a lattice read each table once.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from ..logic import formula as logic
+from ..logic.conjunctive import Conjunctive, linked
+from ..logic.formula import NULL, Equal, Formula, Not, Term, Var, free_variables
+from ..logic.query import Query
+from ..planner.overlap import keys_within
+from ..planner.plan import Case, Lookup, Plan, Project, Verdict
+from ..storage.trees import known_not_null
+from .candidates import Candidates, binds
+from .support import Known, necessary_conditions, reachable, vanishes
+
+Keys = tuple[Var, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    leaves: tuple[Lookup]
+    keys: Keys
+    match: Conjunctive
+    candidates: Candidates | None = None  # for the keys that `match` leaves open
+    excluded: Var | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    leaves: tuple[Project, ...]
+    keys: Keys
+    block: "Block"
+    excluded: Var | None = None
+
+
+Source = Scan | Fold
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    sources: tuple[Source, ...]
+    unique: bool = False  # a scan that finds at most one row per key needs no GROUP BY
+
+    @property
+    def keys(self) -> Keys:
+        return self.sources[0].keys
+
+    @property
+    def excluded(self) -> Var | None:
+        """A key that stands for "any value but this one".
+
+        Its sources list what each value contributes, and the group sums all others. Joining
+        each value with all others instead would take quadratic time.
+        """
+        return self.sources[0].excluded
+
+    @property
+    def leaves(self) -> list[Plan]:
+        return [leaf for source in self.sources for leaf in source.leaves]
+
+
+@dataclass(eq=False)
+class Block:
+    """The rows on which the required groups, the candidates and the filters all agree."""
+
+    keys: Keys
+    known: Known
+    candidates: Candidates | None = None
+    required: list[Group] = field(default_factory=list)
+    optional: list[Group] = field(default_factory=list)
+
+    @property
+    def filters(self) -> list[Formula]:
+        """What is known, less the inequality with an excluded key, which its group sees to."""
+        literals = (c if holds else Not(c) for c, holds in self.known.items())
+        return [literal for literal in literals if free_variables(literal).issubset(self.keys)]
+
+    @property
+    def groups(self) -> list[Group]:
+        return self.required + self.optional
+
+    def origin(self, leaf: Plan) -> tuple[Group, Source]:
+        return next((g, s) for g in self.groups for s in g.sources if leaf in s.leaves)
+
+
+def arrange(query: Query, verdict: Verdict, exclusions: bool) -> Block:
+    """The outermost block. Without `exclusions`, no group has an excluded key."""
+    assert verdict.plan is not None
+    arranger = _Arranger(verdict, exclusions)
+    known = necessary_conditions([verdict.plan]) if query.head else {}
+    top = arranger.block([verdict.plan], known, Candidates(query.body, query.head))
+    _share_scans(list(blocks_of(top)))
+    return top
+
+
+def blocks_of(block: Block) -> Iterator[Block]:
+    yield block
+    for group in block.groups:
+        for source in group.sources:
+            if isinstance(source, Fold):
+                yield from blocks_of(source.block)
+
+
+class _Arranger:
+    def __init__(self, verdict: Verdict, exclusions: bool) -> None:
+        self._checked_keys = verdict.keys
+        self._exclusions = exclusions
+
+    def block(self, roots: Sequence[Plan], known: Known, candidates: Candidates) -> Block:
+        block = Block(candidates.keys, known)
+        present = known_not_null(block.filters)
+        nodes = list(reachable(roots, known))
+        sources: list[Source] = [self._scan(n, candidates) for n in nodes if isinstance(n, Lookup)]
+        for fused in linked([n for n in nodes if isinstance(n, Project)], _fusion_marks):
+            sources.append(self._fold(fused, candidates, present))
+
+        alike: dict[object, list[Source]] = {}
+        for source in sources:
+            if not source.excluded and vanishes(roots, source.leaves, known):
+                block.required.append(Group((source,), self._is_unique(source, present)))
+            else:
+                alike.setdefault((source.keys, source.excluded), []).append(source)
+        for together in alike.values():
+            group = Group(
+                tuple(together), len(together) == 1 and self._is_unique(together[0], present)
+            )
+            needed = not group.excluded and vanishes(roots, group.leaves, known)
+            (block.required if needed else block.optional).append(group)
+
+        # A source that is right only for the candidates must not be asked about anything else.
+        if block.keys and (any(map(_leans_on_candidates, sources)) or not _finds_own_keys(block)):
+            block.candidates = candidates
+        return block
+
+    def _scan(self, lookup: Lookup, candidates: Candidates) -> Scan:
+        keys, match = _ordered(lookup.parameters), lookup.match
+        if binds(match, keys):
+            return Scan((lookup,), keys, match)
+        for condition in match.conditions if self._exclusions else ():
+            for variable, key in _inequalities(condition):
+                rest = replace(
+                    match, conditions=tuple(c for c in match.conditions if c != condition)
+                )
+                if variable in match.variables and key in set(keys) - rest.parameters:
+                    by_value = rest.bind({variable: key})
+                    if binds(by_value, keys):
+                        return Scan((lookup,), keys, by_value, excluded=key)
+        return Scan((lookup,), keys, match, candidates)
+
+    def _fold(self, projects: list[Project], outer: Candidates, present: set[Term]) -> Fold:
+        keys, separator = _ordered(projects[0].parameters), projects[0].separator
+        bodies = [project.body for project in projects]
+        known = necessary_conditions(bodies)
+        instances = logic.disjunction(project.instance for project in projects)
+        excluded = _excluded_key(bodies, known, separator) if self._exclusions else None
+        inherited = tuple(key for key in keys if key != excluded)
+        candidates = Candidates(instances, (*inherited, separator), outer, inherited)
+        # What the enclosing block rules out need not be computed.
+        known |= {Equal(key, NULL): False for key in inherited if key in present}
+        if excluded is not None:
+            candidates = _free_of(candidates, excluded)
+        return Fold(tuple(projects), keys, self.block(bodies, known, candidates), excluded)
+
+    def _is_unique(self, source: Source, present: set[Term]) -> bool:
+        if isinstance(source, Fold) or source.excluded or source.match.certain or not source.keys:
+            return False
+        (atom,) = source.match.atoms
+        fixed = {
+            column
+            for column, term in zip(atom.columns, atom.terms, strict=True)
+            if term not in source.match.variables and term != NULL
+            if term in present or not column.nullable or not isinstance(term, Var)
+        }
+        return any(
+            fixed.issuperset(key.columns)
+            and (key.enforced or (atom.table, key) in self._checked_keys)
+            for key in keys_within(atom)
+        )
+
+
+def _ordered(variables: frozenset[Var]) -> Keys:
+    return tuple(sorted(variables, key=lambda variable: variable.name))
+
+
+def _fusion_marks(project: Project) -> list[object]:
+    tables = (atom.table for atom in logic.atoms_of(project.query))
+    return [(project.parameters, project.separator, table) for table in tables]
+
+
+def _inequalities(condition: Formula) -> Iterator[tuple[Var, Var]]:
+    match condition:
+        case Not(Equal(Var() as left, Var() as right)):
+            yield from ((left, right), (right, left))
+
+
+def _excluded_key(bodies: Sequence[Plan], known: Known, separator: Var) -> Var | None:
+    """A parameter whose only part in the bodies is to differ from the separator."""
+    for condition, holds in known.items():
+        for variable, key in () if holds else _inequalities(Not(condition)):
+            uses = [other for other in known if other != condition]
+            for node in reachable(bodies, known):
+                if isinstance(node, Lookup | Project | Case):
+                    uses.append(node.condition if isinstance(node, Case) else node.query)
+            if variable == separator and all(key not in free_variables(use) for use in uses):
+                return key
+    return None
+
+
+def _free_of(candidates: Candidates, key: Var) -> Candidates:
+    """The candidates for all values of a key together."""
+
+    def weakened(formula: Formula) -> Formula:
+        match formula:
+            case logic.Or(parts):
+                return logic.disjunction(map(weakened, parts))
+            case logic.And(parts):
+                return logic.conjunction(map(weakened, parts))
+            case logic.Exists(variables, part):
+                return logic.exists(variables, weakened(part))
+        return logic.TRUE if key in free_variables(formula) else formula
+
+    return replace(candidates, formula=weakened(candidates.formula))
+
+
+def _leans_on_candidates(source: Source) -> bool:
+    if isinstance(source, Scan):
+        return source.candidates is not None
+    return source.block.candidates is not None and source.block.candidates.leans_on_outer
+
+
+def _finds_own_keys(block: Block) -> bool:
+    """Whether the required groups yield the block's rows, without needlessly many besides."""
+    keyed = [group for group in block.required if group.keys]
+    found = frozenset(key for group in keyed for key in group.keys)
+    if not logic.bound_variables(logic.And(tuple(block.filters)), found).issuperset(block.keys):
+        return False
+    return not block.optional or len(linked(keyed, lambda group: group.keys)) < 2
+
+
+def _share_scans(blocks: list[Block]) -> None:
+    """Let a block read a group of scans that another needs anyway, rather than part of it again."""
+
+    def is_plain(group: Group) -> bool:
+        return not (group.unique or group.excluded) and all(
+            isinstance(source, Scan) and source.candidates is None for source in group.sources
+        )
+
+    plain = [group for block in blocks for group in block.groups if is_plain(group)]
+    widest_first = sorted(plain, key=lambda group: -len(group.sources))
+    wider = {
+        group: next(other for other in widest_first if set(group.leaves) <= set(other.leaves))
+        for group in plain
+    }
+    for block in blocks:
+        block.required = list(dict.fromkeys(wider.get(group, group) for group in block.required))
+        optional = dict.fromkeys(wider.get(group, group) for group in block.optional)
+        block.optional = [group for group in optional if group not in block.required]

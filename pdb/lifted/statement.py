@@ -1,0 +1,247 @@
+"""A safe plan as one SQL statement over floating-point numbers."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from sqlglot import exp
+
+from ..logic.formula import Formula, Var
+from ..logic.query import Query
+from ..planner.plan import Plan, Verdict
+from ..storage import trees
+from ..storage.joins import Join
+from ..storage.trees import Tree
+from .floats import Bounded, Formulas, Summand, Total, summand
+from .layout import Block, Fold, Group, Scan, arrange
+from .relations import Relations, select_from
+from .scalars import ZERO, Layers, Scalar
+
+PROBABILITY, ERROR = "probability", "error"
+
+# Engines copy a projection's expressions into a filter above it, once for each use.
+_LAYERS_BEFORE_BARRIER = 3
+
+
+class Valuation(NamedTuple):
+    """A WITH clause whose relation `name` has the answer columns and then PROBABILITY."""
+
+    definitions: list[exp.CTE]
+    name: str
+    columns: list[str]
+    bounded: bool  # whether a column ERROR follows
+
+
+def valuation(query: Query, verdict: Verdict) -> Valuation:
+    """Every possible answer with its probability, and perhaps some whose probability is 0."""
+    assert verdict.plan is not None
+    block, writer = arrange(query, verdict, exclusions=True), _Writer(query.head)
+    chance = _formulas(block).chance(verdict.plan, True)
+    outputs = {PROBABILITY: chance.value} | ({} if chance.error is ZERO else {ERROR: chance.error})
+    layers = Layers(list(outputs.values()))
+    source = writer.computed(block, layers)
+    fields = list(writer.fields(query.head).values())
+    columns = [
+        trees.named(typed(trees.field(name), type_name), name)
+        for name, type_name in zip(fields, query.types, strict=True)
+    ]
+    columns += [trees.named(layers.tree(scalar), name) for name, scalar in outputs.items()]
+    barrier = len(layers.steps()) > _LAYERS_BEFORE_BARRIER
+    name = writer.define("answers", select_from(source, columns), materialized=barrier)
+    return Valuation(writer.finished(), name, fields, ERROR in outputs)
+
+
+def typed(tree: Tree, type_name: str) -> Tree:
+    return tree if type_name == '"NULL"' else trees.cast(tree, type_name)
+
+
+def _formulas(block: Block) -> Formulas:
+    return Formulas(block.known, [group.leaves[0] for group in block.groups if group.unique])
+
+
+class _Writer(Relations):
+    """Works from the answers down, so that each group computes only the totals asked of it."""
+
+    def __init__(self, head: Sequence[Var]) -> None:
+        super().__init__(head)
+        self._serial = count(1)
+        self._selects: dict[str, exp.Query] = {}
+        self._barriers: set[str] = set()
+        self._groups: dict[Group, str] = {}
+        self._totals: dict[Group, dict[Total, str]] = {}
+
+    def define(self, kind: str, select: exp.Query, materialized: bool = False) -> str:
+        name = f"{kind}_{next(self._serial)}"
+        self._selects[name] = select
+        if materialized:
+            self._barriers.add(name)
+        return name
+
+    def group(self, group: Group) -> str:
+        if group not in self._groups:
+            self._groups[group], self._totals[group] = f"group_{next(self._serial)}", {}
+        return self._groups[group]
+
+    def finished(self) -> list[exp.CTE]:
+        """All definitions, each after those that it reads."""
+        # Blocks share groups of scans, whose totals are known only once every block has asked.
+        while waiting := [g for g, name in self._groups.items() if name not in self._selects]:
+            folds = (g for g in waiting if any(isinstance(s, Fold) for s in g.sources))
+            self._write_group(next(folds, waiting[0]))
+        ordered: dict[str, None] = {}
+        stack = list(self._selects)
+        while stack:
+            tables = self._selects[stack[-1]].find_all(exp.Table)
+            reads = [t.name for t in tables if not t.this.args.get("quoted") and not t.db]
+            missing = [name for name in reads if name in self._selects and name not in ordered]
+            stack.extend(missing) if missing else ordered.setdefault(stack.pop())
+        return [
+            exp.CTE(
+                this=self._selects[name],
+                alias=exp.TableAlias(this=exp.Identifier(this=name)),
+                materialized=name in self._barriers or None,
+            )
+            for name in ordered
+        ]
+
+    def computed(self, block: Block, layers: Layers) -> str:
+        """A relation with the block's keys and the columns of all the layers."""
+        join, aliases = self.block_join(block)
+        fallbacks = {
+            group: join.add_optional(f"{self.group(group)}_whole", self.fields(_others(group)))
+            for group in block.groups
+            if group.excluded
+        }
+
+        def read(name: Hashable) -> Tree:
+            if not isinstance(name, Total):
+                condition: Formula = name  # type: ignore[assignment]
+                return trees.condition(condition, join.scope, join.present)
+            group, _ = block.origin(name.leaf)
+            column = self._totals[group].setdefault(name, f"s{len(self._totals[group])}")
+            value = trees.field(column, aliases[group])
+            if group in block.required:
+                return value
+            whole = [trees.field(column, fallbacks[group])] if group.excluded else []
+            return exp.Coalesce(this=value, expressions=[*whole, trees.literal(0.0)])
+
+        columns = self.key_columns(join, block.keys)
+        columns += [trees.named(read(name), column) for column, name in layers.inputs.items()]
+        source = self.define("block", join.select(columns or [trees.named(trees.literal(1), "v")]))
+        for step in layers.steps():
+            source = self.define("step", select_from(source, [exp.Star(), *step]))
+        return source
+
+    def _write_group(self, group: Group) -> None:
+        name, totals = self._groups[group], self._totals[group]
+        parts = [
+            self._scan_rows(source, totals)
+            if isinstance(source, Scan)
+            else self._fold_rows(source, totals)
+            for source in group.sources
+        ]
+        rows = trees.union_all(parts)
+        keys = list(self.fields(group.keys).values())
+        if group.unique:
+            self._selects[name] = rows
+        elif not group.excluded:
+            self._selects[name] = _summed(rows, keys, totals, finish=True)
+        else:
+            each = self.define("each", _summed(rows, keys, totals, finish=False))
+            others = list(self.fields(_others(group)).values())
+            self._selects[f"{name}_whole"] = _summed(each, others, totals, finish=True)
+            rests = [
+                trees.named(_finished(total, _sum_of_others(column, others, keys)), column)
+                for total, column in totals.items()
+            ]
+            self._selects[name] = select_from(each, [*map(trees.field, keys), *rests])
+
+    def _scan_rows(self, scan: Scan, totals: dict[Total, str]) -> exp.Select:
+        join, alias = self.scan_join(scan)
+
+        def chance(present: bool) -> Bounded:
+            return Bounded(
+                Scalar(partial(trees.probability, scan.match.atoms[0].table, alias, present))
+            )
+
+        def tree(scalar: Scalar) -> Tree:
+            assert scalar.build is not None
+            return scalar.build(*map(tree, scalar.operands))
+
+        own = {t: tree(summand(t.summand, chance)) for t in totals if t.leaf in scan.leaves}
+        return _rows(join, self.key_columns(join, scan.keys), totals, own)
+
+    def _fold_rows(self, fold: Fold, totals: dict[Total, str]) -> exp.Select:
+        formulas = _formulas(fold.block)
+        bodies: dict[Plan, Plan] = {project: project.body for project in fold.leaves}
+        scalars = {
+            total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]))
+            for total in totals
+            if total.leaf in bodies
+        }
+        layers, join = Layers(list(scalars.values())), Join()
+        fields = self.fields(fold.block.keys)
+        if fold.excluded:
+            fields[fold.excluded] = fields.pop(fold.leaves[0].separator)
+        join.add_relation(self.computed(fold.block, layers), fields)
+        own = {total: layers.tree(scalar) for total, scalar in scalars.items()}
+        return _rows(join, self.key_columns(join, fold.keys), totals, own)
+
+
+def _others(group: Group) -> list[Var]:
+    return [key for key in group.keys if key != group.excluded]
+
+
+def _rows(
+    join: Join, keys: list[Tree], totals: dict[Total, str], own: dict[Total, Tree]
+) -> exp.Select:
+    """A source's rows: its keys, its own summands, and nothing for those of other sources."""
+    nothing = partial(trees.cast, exp.Null(), "DOUBLE")
+    summands = [trees.named(own.get(t) or nothing().copy(), column) for t, column in totals.items()]
+    return join.select(keys + summands or [trees.named(trees.literal(1), "v")])
+
+
+def _summed(
+    rows: str | exp.Query, keys: list[str], totals: dict[Total, str], finish: bool
+) -> exp.Select:
+    columns = list(map(trees.field, keys))
+    for total, column in totals.items():
+        # Compensated, since a plain sum of millions of rows could lose the ninth digit.
+        function = "sum" if total.summand is Summand.COUNT else "fsum"
+        value = _or_zero(exp.Anonymous(this=function, expressions=[trees.field(column)]))
+        columns.append(trees.named(_finished(total, value) if finish else value, column))
+    select = select_from(rows, columns or [exp.Count(this=exp.Star())])
+    if keys:
+        select.set("group", exp.Group(expressions=list(map(trees.field, keys))))
+    return select
+
+
+def _sum_of_others(column: str, partition: list[str], order: list[str]) -> Tree:
+    """The rows before plus the rows after. Taking this one from the total could cancel."""
+
+    def side(**bounds: object) -> Tree:
+        window = exp.Window(
+            this=exp.Sum(this=trees.field(column)),
+            partition_by=list(map(trees.field, partition)),
+            order=exp.Order(expressions=[exp.Ordered(this=trees.field(key)) for key in order]),
+            spec=exp.WindowSpec(kind="ROWS", **bounds),
+            over="OVER",
+        )
+        return _or_zero(window)
+
+    before = side(
+        start="UNBOUNDED", start_side="PRECEDING", end=trees.literal(1), end_side="PRECEDING"
+    )
+    after = side(
+        start=trees.literal(1), start_side="FOLLOWING", end="UNBOUNDED", end_side="FOLLOWING"
+    )
+    return exp.Add(this=before, expression=after)
+
+
+def _or_zero(tree: Tree) -> Tree:
+    return exp.Coalesce(this=tree, expressions=[trees.literal(0.0)])
+
+
+def _finished(total: Total, value: Tree) -> Tree:
+    return exp.Anonymous(this=total.function, expressions=[value]) if total.function else value

@@ -1,0 +1,194 @@
+"""A plan unrolled over the data, for arithmetic that SQL cannot do.
+
+The engine still does every join. It numbers the rows of each group, and hands over arrays that
+say which row feeds which.
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+from sqlglot import exp
+
+from ..answers import Row
+from ..logic.formula import Formula, Var
+from ..logic.query import Query
+from ..logic.schema import ROW_ID
+from ..planner.plan import Case, Plan, Verdict
+from ..storage import trees
+from ..storage.engine import Engine
+from ..storage.joins import Join
+from ..storage.trees import Tree
+from .layout import Block, Group, Scan, Source, arrange
+from .relations import Relations, distinct, select_from
+from .statement import typed
+from .support import reachable
+
+Array = NDArray[Any]
+
+
+@dataclass
+class BlockRows:
+    size: int
+    slots: dict[Group, Array]  # each row's number in a group, from 1; 0 where it has none
+    conditions: dict[Formula, Array]
+
+
+@dataclass
+class ScanRows:
+    chances: Array
+    row_ids: Array | None
+
+
+@dataclass
+class Unrolled:
+    top: Block
+    answers: list[Row] = field(default_factory=list)  # one per row of `top`
+    blocks: dict[Block, BlockRows] = field(default_factory=dict)
+    scans: dict[Scan, ScanRows] = field(default_factory=dict)
+    # For each row of a source, the number of the group's row that it goes into.
+    parents: dict[Source, Array] = field(default_factory=dict)
+    sizes: dict[Group, int] = field(default_factory=dict)  # with the missing row 0
+
+
+def unroll(
+    engine: Engine, query: Query, verdict: Verdict, only: str | None = None, with_rows: bool = False
+) -> Unrolled:
+    """`only` names a relation of the answers wanted, with the columns of a `Valuation`.
+
+    Chances are the stored text, or `with_rows` floats that come with their rows' ids.
+    """
+    assert verdict.plan is not None
+    with ExitStack() as temporaries:
+        unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
+        return unroller.run(arrange(query, verdict, exclusions=False), verdict.plan, query.types)
+
+
+class _Unroller(Relations):
+    def __init__(
+        self,
+        engine: Engine,
+        head: Sequence[Var],
+        temporaries: ExitStack,
+        only: str | None,
+        with_rows: bool,
+    ) -> None:
+        super().__init__(head, with_rows)
+        self._engine = engine
+        self._head = head
+        self._temporaries = temporaries
+        self._only = only
+        self._groups: dict[Group, str] = {}
+
+    def run(self, top: Block, plan: Plan, types: Sequence[str]) -> Unrolled:
+        self._result = Unrolled(top)
+        join, columns = self._block_columns(top, [plan])
+        keys = self.key_columns(join, top.keys)
+        rows = self.define("answers", _numbered(join.select(keys + columns or [_unit()])))
+
+        def in_order(expressions: Iterable[Tree]) -> str:
+            select = select_from(rows, expressions)
+            select.set("order", exp.Order(expressions=[exp.Ordered(this=trees.field("id"))]))
+            return self._engine.render(select)
+
+        names = ["id", *(column.alias for column in columns)]
+        self._keep_block(top, [plan], self._engine.arrays(in_order(map(trees.field, names))))
+        values = map(typed, map(trees.field, self.fields(top.keys).values()), types)
+        found = self._engine.rows(in_order([*values, trees.field("id")]))
+        self._result.answers = [row[:-1] for row in found]
+        return self._result
+
+    def define(self, kind: str, select: exp.Query) -> str:
+        return self._temporaries.enter_context(self._engine.temporary(self._engine.render(select)))
+
+    def group(self, group: Group) -> str:
+        if group in self._groups:
+            return self._groups[group]
+        fields = self.fields(group.keys)
+        members = {source: self._source_rows(source) for source in group.sources}
+        keys: exp.Query = exp.Select(expressions=[_unit()])
+        if fields:
+            each = [
+                select_from(rows.copy(), map(trees.field, fields.values()))
+                for rows in members.values()
+            ]
+            keys = distinct(trees.union_all(each), fields.values())
+        name = self._groups[group] = self.define("group", _numbered(keys))
+        size = select_from(name, [exp.Count(this=exp.Star())])
+        self._result.sizes[group] = self._engine.rows(self._engine.render(size))[0][0] + 1
+        for source, rows in members.items():
+            join = Join()
+            own, numbers = join.add_relation(rows, fields), join.add_relation(name, fields)
+            carried = [trees.field(e.alias, own) for e in rows.expressions[len(fields) :]]
+            select = join.select([trees.field("id", numbers), *carried])
+            self._keep_source(source, self._engine.arrays(self._engine.render(select)))
+        return name
+
+    def _source_rows(self, source: Source) -> exp.Select:
+        if isinstance(source, Scan):
+            join, alias = self.scan_join(source)
+            self._keep_wanted(join, source.keys)
+            columns = [_unit()] if source.match.certain else self._scan_columns(source, alias)
+        else:
+            join, columns = self._block_columns(source.block, [p.body for p in source.leaves])
+        return join.select(self.key_columns(join, source.keys) + (columns or [_unit()]))
+
+    def _scan_columns(self, scan: Scan, alias: str) -> list[Tree]:
+        table = scan.match.atoms[0].table
+        assert table.probability is not None
+        if self.with_row_ids:
+            row_id = trees.column(table, ROW_ID, alias)
+            return [
+                trees.named(trees.probability(table, alias), "p"),
+                trees.named(row_id, "row_id"),
+            ]
+        return [
+            trees.named(trees.cast(trees.column(table, table.probability, alias), "VARCHAR"), "p")
+        ]
+
+    def _block_columns(self, block: Block, roots: Sequence[Plan]) -> tuple[Join, list[Tree]]:
+        join, aliases = self.block_join(block)
+        self._keep_wanted(join, block.keys)
+        columns = [
+            exp.Coalesce(this=trees.field("id", aliases[group]), expressions=[trees.literal(0)])
+            for group in block.groups
+        ]
+        for condition in _conditions(block, roots):
+            holds = exp.Paren(this=trees.condition(condition, join.scope, join.present))
+            columns.append(exp.Coalesce(this=holds, expressions=[trees.literal(False)]))
+        return join, [trees.named(column, f"c{i}") for i, column in enumerate(columns)]
+
+    def _keep_wanted(self, join: Join, keys: Sequence[Var]) -> None:
+        fields = self.fields(key for key in keys if key in self._head)
+        if self._only is not None and fields:
+            join.unbound()
+            join.add_relation(distinct(self._only, fields.values()), fields)
+
+    def _keep_source(self, source: Source, arrays: dict[str, Array]) -> None:
+        self._result.parents[source] = arrays["id"]
+        if not isinstance(source, Scan):
+            self._keep_block(source.block, [project.body for project in source.leaves], arrays)
+        elif not source.match.certain:
+            self._result.scans[source] = ScanRows(arrays["p"], arrays.get("row_id"))
+
+    def _keep_block(self, block: Block, roots: Sequence[Plan], arrays: dict[str, Array]) -> None:
+        columns = (arrays[f"c{i}"] for i in range(len(arrays)))
+        slots = dict(zip(block.groups, columns, strict=False))
+        conditions = dict(zip(_conditions(block, roots), columns, strict=False))
+        self._result.blocks[block] = BlockRows(len(arrays["id"]), slots, conditions)
+
+
+def _conditions(block: Block, roots: Sequence[Plan]) -> list[Formula]:
+    cases = (node for node in reachable(roots, block.known) if isinstance(node, Case))
+    return list(dict.fromkeys(case.condition for case in cases))
+
+
+def _unit() -> Tree:
+    return trees.named(trees.literal(1), "unit")
+
+
+def _numbered(rows: exp.Query) -> exp.Select:
+    number = exp.Window(this=exp.RowNumber(), over="OVER")
+    return select_from(rows, [exp.Star(), trees.named(number, "id")])

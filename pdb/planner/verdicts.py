@@ -1,0 +1,126 @@
+"""Decides a query: runs the rules within a budget, and says what their outcome proves."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import lru_cache
+
+from ..logic import formula as logic
+from ..logic.budget import Budget, OverBudget
+from ..logic.formula import Atom, Equal, Formula, Not, atoms_of
+from ..logic.query import Query
+from ..logic.unions import layouts_of
+from . import lattice, separators
+from .events import ANY, Events
+from .fragments import is_null_test
+from .naming import SeparatorNames
+from .overlap import keys_within
+from .plan import Element, Verdict, Witness, nodes
+from .rules import Inversion, Rules, Unsafe
+
+# A step is a few microseconds of work.
+PLANNING_STEPS = 2_000_000
+
+
+@lru_cache(maxsize=256)
+def decide(query: Query, with_lattices: bool = False) -> Verdict:
+    verdict = _attempt(query, with_lattices)
+    if verdict.plan is not None:
+        return verdict
+    # Rows with NULLs can defeat a containment that holds without them, so that only the query
+    # without its guards has the textbook's verdict.
+    unguarded = replace(query, body=_without_null_guards(query.body))
+    atoms = set(atoms_of(query.body))
+    if unguarded == query or max(Counter(a.table for a in atoms).values(), default=0) < 2:
+        return verdict
+    textbook = _attempt(unguarded, with_lattices)
+    if textbook.plan is None:
+        return textbook if textbook.witness else verdict
+    return replace(verdict, proved_hard=False, if_no_nulls=textbook)
+
+
+def _attempt(query: Query, with_lattices: bool) -> Verdict:
+    events = Events(layouts_of(query.body), Budget(PLANNING_STEPS))
+    try:
+        event = events.of_formula(query.body)
+        rules = Rules(events, SeparatorNames(list(events.queries.values()), query.head))
+        try:
+            plan = rules.plan(event)
+            inversions = [rules.inversions[n] for n in nodes(plan) if n in rules.inversions]
+            verdict = Verdict(plan)
+        except Unsafe as unsafe:
+            inversions = unsafe.inversions
+            events.budget.left = PLANNING_STEPS
+            verdict = Verdict(None, _witness(unsafe, rules), _dichotomy_applies(query.body))
+    except (OverBudget, RecursionError):
+        return Verdict(None)
+    if not with_lattices:
+        return verdict
+    events.budget.left = PLANNING_STEPS
+    return replace(verdict, lattices=tuple(_elements(each, rules) for each in inversions))
+
+
+def _witness(unsafe: Unsafe, rules: Rules) -> Witness:
+    reasons = separators.objections(unsafe.union, unsafe.facts, rules.overlaps)
+    union = logic.disjunction(query.formula for query in unsafe.union)
+    return Witness(union, tuple(dict.fromkeys(reasons)))
+
+
+def _elements(inversion: Inversion, rules: Rules) -> tuple[Element, ...]:
+    events, polynomial = rules.events, inversion.polynomial
+    bottom = frozenset[int]().union(*polynomial)
+
+    def element(union: lattice.Union) -> Element:
+        mobius = polynomial.get(union, 0)
+        formula = logic.disjunction(events.formula(number) for number in sorted(union))
+        try:
+            event = inversion.event if union == lattice.TOP else events.combine(ANY, sorted(union))
+            formula = events.formula(event)
+            rules.plan(event, inversion.facts)
+        except (Unsafe, OverBudget) as stop:
+            return Element(formula, union, mobius, False if isinstance(stop, Unsafe) else None)
+        return Element(formula, union, mobius, True)
+
+    return tuple(map(element, sorted({*polynomial, bottom}, key=lambda u: (len(u), sorted(u)))))
+
+
+def _dichotomy_applies(formula: Formula) -> bool:
+    """Whether this is a plain UCQ over independent rows, or the negation of one."""
+
+    def plain(part: Formula) -> bool:
+        if isinstance(part, Atom):
+            table = part.table
+            binding = any(len(key.columns) < len(part.columns) for key in keys_within(part))
+            return not table.certain and table.exclusive is None and not binding
+        if isinstance(part, Not):
+            return is_null_test(part.part)
+        connective = isinstance(part, logic.And | logic.Or | logic.Exists)
+        return isinstance(part, Equal) or (connective and all(map(plain, logic.children(part))))
+
+    return plain(formula) or plain(logic.negation(formula))
+
+
+def _without_null_guards(formula: Formula) -> Formula:
+    """The formula for tables without NULLs. Unchanged if it can make a NULL of its own."""
+
+    def makes_null(part: Formula) -> bool:
+        if isinstance(part, Not) and is_null_test(part.part):
+            return False
+        if isinstance(part, Atom | logic.Condition):
+            return isinstance(part, logic.Computed) or logic.NULL in part.terms
+        return any(map(makes_null, logic.children(part)))
+
+    def stripped(part: Formula) -> Formula:
+        match part:
+            case Not(inner):
+                return logic.TRUE if is_null_test(inner) else logic.negation(stripped(inner))
+            case logic.And(parts):
+                return logic.conjunction(map(stripped, parts))
+            case logic.Or(parts):
+                return logic.disjunction(map(stripped, parts))
+            case logic.Xor((left, right)):
+                return logic.Xor((stripped(left), stripped(right)))
+            case logic.Exists(variables, inner):
+                return logic.Exists(variables, stripped(inner))
+        return part
+
+    return formula if makes_null(formula) else stripped(formula)

@@ -1,0 +1,73 @@
+"""Sends a query down the lifted or the grounded route."""
+
+from dataclasses import replace
+from time import perf_counter
+
+from .answers import Answers
+from .errors import UnsafeQueryError
+from .lifted.route import Planned, answer_by_plan
+from .logic.formula import conjunction
+from .logic.query import Query
+from .options import Options
+from .planner.plan import Verdict
+from .planner.reasons import reason_for
+from .planner.verdicts import decide
+from .storage.checks import check_tables
+from .storage.engine import Engine
+from .storage.nulls import has_nulls
+
+
+def answer(engine: Engine, query: Query, options: Options, given: Query | None = None) -> Answers:
+    """All possible answers, conditioned on a Boolean query if one is `given`."""
+    joint = query if given is None else replace(query, body=conjunction([query.body, given.body]))
+    if options.numbers == "float" and any(table.symbolic for table in joint.tables):
+        return _from_fractions(engine, query, options, given)
+    started = perf_counter()
+    plans = _plans(engine, [joint] if given is None else [joint, given], options)
+    planned = perf_counter()
+    check_tables(engine, joint.tables, [key for plan in plans for key in plan.verdict.keys])
+    checked = perf_counter()
+    if plans:
+        answers = Answers(answer_by_plan(engine, plans[0], options.numbers, *plans[1:]), "lifted")
+        answers.seconds = {"running SQL": perf_counter() - checked}
+    else:
+        # Imported late, with NumPy and the kernel, since most queries never need them.
+        from .ground.route import answer_by_lineage
+
+        answers = answer_by_lineage(engine, query, options, given and given.body)
+    answers.seconds = {
+        "planning": planned - started,
+        "checking": checked - planned,
+    } | answers.seconds
+    return answers
+
+
+def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
+    """The planner's verdict, less a plan that the data's NULLs rule out."""
+    verdict = decide(query, with_lattices)
+    if verdict.if_no_nulls is None or has_nulls(engine, query):
+        return verdict
+    return verdict.if_no_nulls
+
+
+def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Planned]:
+    """A safe plan for each query, or none at all where they are to be grounded."""
+    if options.method not in ("auto", "lifted"):
+        return []
+    plans = []
+    for query in queries:
+        verdict = verdict_for(engine, query)
+        if verdict.plan is None:
+            if options.method == "lifted":
+                raise UnsafeQueryError(f'{reason_for(verdict)} Use method="auto" to ground it.')
+            return []
+        plans.append(Planned(query, verdict))
+    return plans
+
+
+def _from_fractions(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
+    """Probabilities stored as text may all be numbers, such as 1/3. A symbol is an error."""
+    method = "dldd" if options.method == "approx" else options.method
+    exact = replace(options, method=method, numbers="rational", epsilon=None)
+    answers = answer(engine, query, exact, given)
+    return replace(answers, rows=[(*row[:-1], float(row[-1])) for row in answers.rows])
