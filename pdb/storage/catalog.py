@@ -55,7 +55,12 @@ class Catalog:
         return functions.function_kind(self.engine, name)
 
     def declare(
-        self, name: str, *, prob: str | None, key: Names = None, exclusive: Names = None
+        self,
+        name: str,
+        *,
+        prob: str | None,
+        key: Names | None = None,
+        exclusive: Names | None = None,
     ) -> None:
         """Check a table or view against a declaration, which then replaces any earlier one."""
         self.engine.require_writable()

@@ -20,7 +20,7 @@ from .quoting import fold, quote, quote_text
 FORMAT = 1
 _MARK = "probdb:"
 
-Names = str | Sequence[str] | None
+Names = str | Sequence[str]
 _Record = dict[str, Any]
 
 
@@ -32,7 +32,12 @@ class Declaration:
 
     @classmethod
     def of(
-        cls, owner: str, columns: Sequence[str], prob: object, key: Names, exclusive: Names
+        cls,
+        owner: str,
+        columns: Sequence[str],
+        prob: object,
+        key: Names | None,
+        exclusive: Names | None,
     ) -> "Declaration":
         """From a caller's arguments, with each name spelled as in `columns`."""
         declared = cls(
@@ -150,7 +155,7 @@ def _comment(present: str | None, record: _Record | None) -> str:
 
 
 def _spellings(
-    names: Names, argument: str, owner: str, columns: Sequence[str]
+    names: Names | None, argument: str, owner: str, columns: Sequence[str]
 ) -> tuple[str, ...] | None:
     if names is None:
         return None

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Connection = duckdb.DuckDBPyConnection
-Parameters = Sequence[Any] | Mapping[str, Any] | None
+Parameters = Sequence[Any] | Mapping[str, Any]
 T = TypeVar("T")
 
 _OWN_SETTINGS = """
@@ -62,15 +62,15 @@ class DuckDBEngine:
         except RecursionError:
             raise LimitError("The query is nested too deeply. Simplify it.") from None
 
-    def rows(self, sql: str, parameters: Parameters = None) -> list[Row]:
+    def rows(self, sql: str, parameters: Parameters | None = None) -> list[Row]:
         with self.connection() as connection:
             return connection.execute(sql, parameters).fetchall()
 
     def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
-            return connection.execute(sql).fetchnumpy()  # type: ignore[return-value]
+            return connection.execute(sql).fetchnumpy()
 
-    def run(self, sql: str, parameters: Parameters = None) -> tuple[list[str], list[Row]]:
+    def run(self, sql: str, parameters: Parameters | None = None) -> tuple[list[str], list[Row]]:
         """Run a statement that may change the schema. Returns column names and rows."""
         with self.connection(quoting_sql=True) as connection:
             if self._remembered:
@@ -132,7 +132,7 @@ class DuckDBEngine:
             return known[key]
 
     @contextmanager
-    def temporary(self, sql: str, parameters: Parameters = None) -> Iterator[str]:
+    def temporary(self, sql: str, parameters: Parameters | None = None) -> Iterator[str]:
         name = temporary_name()
         try:
             self.rows(f"CREATE TEMP TABLE {name} AS {sql}", parameters)

@@ -23,8 +23,8 @@ def load(
     *,
     columns: Sequence[str] | None = None,
     prob: str | None = "auto",
-    key: Names = None,
-    exclusive: Names = None,
+    key: Names | None = None,
+    exclusive: Names | None = None,
     replace: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -46,6 +46,7 @@ def load(
             names = [column.name for column in found]
             declaration = Declaration.of(label, names, request.probability(names), key, exclusive)
             check_declared(engine, declaration.applied_to(Table(label, f"({select})", found)))
+            request.warn()
             entry, old = _destination(engine, name, replace)
             if old and old.is_view:
                 engine.run(f"DROP VIEW {old.source}")

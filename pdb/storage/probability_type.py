@@ -3,9 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from sqlglot import TokenType, tokenize
+from sqlglot import Token, TokenType, tokenize
 from sqlglot.errors import TokenError
-from sqlglot.tokens import Token
 
 from ..errors import QueryError
 

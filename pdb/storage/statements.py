@@ -25,7 +25,7 @@ _READS = (StatementType.SELECT, StatementType.TRANSACTION, StatementType.SET)
 _BARE = (StatementType.TRANSACTION, StatementType.CALL)
 
 
-def execute(catalog: Catalog, sql: str, params: Parameters = None) -> Output:
+def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Output:
     """Run statements, all or none. Returns the last one's column names and rows, if it has any."""
     if not isinstance(sql, str):
         raise QueryError(f"Expected the text of a SQL statement, not {type(sql).__name__}.")
@@ -56,7 +56,7 @@ def _in_transaction(catalog: Catalog) -> bool:
         return True  # an aborted one, which still takes ROLLBACK
 
 
-def _own(params: Parameters, statement: Statement) -> Parameters:
+def _own(params: Parameters | None, statement: Statement) -> Parameters | None:
     """The parameters that one statement of several uses."""
     if not statement.named_parameters:
         return None
@@ -66,7 +66,9 @@ def _own(params: Parameters, statement: Statement) -> Parameters:
     return {name: value for name, value in params.items() if fold(str(name)) in used}
 
 
-def _run(catalog: Catalog, statement: Statement, params: Parameters, can_undo: bool) -> Output:
+def _run(
+    catalog: Catalog, statement: Statement, params: Parameters | None, can_undo: bool
+) -> Output:
     engine, sql = catalog.engine, statement.query
     if statement.type in _BARE:
         names, rows = engine.run(sql, params)
@@ -82,7 +84,7 @@ def _run(catalog: Catalog, statement: Statement, params: Parameters, can_undo: b
     return ([], []) if is_status else (names, rows)
 
 
-def _write(catalog: Catalog, sql: str, params: Parameters) -> Output:
+def _write(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
     """Refuse a bad probability at once, except in a table that is being repaired."""
     sound = []
     for entry in _mentioned(catalog, sql):
@@ -96,7 +98,7 @@ def _write(catalog: Catalog, sql: str, params: Parameters) -> Output:
     return output
 
 
-def _define(catalog: Catalog, sql: str, params: Parameters) -> Output:
+def _define(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
     if column := find_probability_column(sql):
         return _define_probability(catalog, column, params)
     if "comment" not in fold(sql):
@@ -114,7 +116,9 @@ def _define(catalog: Catalog, sql: str, params: Parameters) -> Output:
     return output
 
 
-def _define_probability(catalog: Catalog, column: ProbabilityColumn, params: Parameters) -> Output:
+def _define_probability(
+    catalog: Catalog, column: ProbabilityColumn, params: Parameters | None
+) -> Output:
     def target() -> Entry | None:
         contents = listing(catalog.engine)
         if not column.creates_table:

@@ -8,7 +8,7 @@ from ...errors import Error
 from ..duck import DuckDBEngine, temporary_name
 from .request import Request
 from .rows import stage_columns
-from .typed import stage_typed
+from .typed import select_typed
 
 
 def is_frame(source: object) -> bool:
@@ -37,7 +37,7 @@ def stage_frame(engine: DuckDBEngine, frame: Any, request: Request) -> Iterator[
         view = stack.enter_context(request.reading(_registered(engine, frame, library)))
         # Copied first, since a stream can be read only once.
         table = stack.enter_context(request.reading(engine.temporary(f"FROM {view}")))
-        yield stack.enter_context(stage_typed(engine, table, request))
+        yield select_typed(engine, table, request)
 
 
 def _with_plain_index(frame: Any, request: Request) -> Any:

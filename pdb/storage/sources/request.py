@@ -1,10 +1,10 @@
 """What a caller has said about the rows to load."""
 
-import codecs
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from ...errors import DataError, QueryError
 from ..quoting import fold
@@ -25,6 +25,7 @@ class Request:
     decimal: str | None = None
     date_format: str | None = None
     sheet: str | int | None = None
+    notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading
 
     def __post_init__(self) -> None:
         columns = self.columns
@@ -39,7 +40,6 @@ class Request:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise QueryError(f"delimiter must be one character, not {self.delimiter!r}.")
         try:
-            codecs.getincrementaldecoder(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise QueryError(f"There is no encoding called {self.encoding!r}.") from None
@@ -55,13 +55,22 @@ class Request:
         names = list(found if self.columns is None else self.columns)
         if len(names) != len(found):
             raise self.error(f"there are {len(found)} columns, but columns names {len(names)}")
-        names = [name or f"column{place}" for place, name in enumerate(names, 1)]
+        names = [name or f"column{place}" for place, name in enumerate(names)]
         seen = set()
         for name in names:
             if fold(name) in seen:
                 raise self.error(f"two columns are called {name}. Rename one, or pass columns")
             seen.add(fold(name))
         return names
+
+    def keys(self, records: Sequence[Mapping[Any, Any]]) -> list[Any]:
+        """The keys of records that become columns: those that the caller picks, or else all."""
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        if self.columns is None and not keys:
+            raise self.error("there are no records. Pass columns=[...] to make an empty table")
+        if keys and not set(self.columns or ()) <= set(keys):
+            raise self.error(f"columns must pick from the keys {', '.join(map(str, keys))}")
+        return list(self.columns or keys)
 
     def probability(self, names: Sequence[str]) -> str | None:
         """The name of the probability column."""
@@ -90,6 +99,14 @@ class Request:
             except (DataError, QueryError) as error:
                 raise self.error(str(error).rstrip(".")) from None
             yield value
+
+    def is_probability_name(self, cell: object) -> bool:
+        wanted = PROBABILITY_NAMES if self.prob in ("auto", None) else (fold(self.prob or ""),)
+        return isinstance(cell, str) and fold(cell) in wanted
+
+    def warn(self) -> None:
+        for note in dict.fromkeys(self.notes):
+            warnings.warn(f"{self.label}: {note}.", stacklevel=4)
 
     def error(self, problem: str, where: str | None = None) -> DataError:
         return DataError(f"{self.label}{', ' + where if where else ''}: {problem}.")

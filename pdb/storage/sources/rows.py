@@ -19,9 +19,20 @@ from .request import Request
 Typed = tuple[Sequence[Any], str | None]  # values, and their SQL type unless DuckDB is to find it
 
 _SQL_TYPES: dict[type, str | None] = {
-    bool: "BOOLEAN", int: "BIGINT", float: "DOUBLE", Decimal: "DECIMAL", str: "VARCHAR",
-    bytes: "BLOB", UUID: "UUID", timedelta: "INTERVAL", date: "DATE",
-    datetime: None, time: None, list: None, tuple: None, dict: None,
+    bool: "BOOLEAN",
+    int: "BIGINT",
+    float: "DOUBLE",
+    Decimal: "DECIMAL",
+    str: "VARCHAR",
+    bytes: "BLOB",
+    UUID: "UUID",
+    timedelta: "INTERVAL",
+    date: "DATE",
+    datetime: None,
+    time: None,
+    list: None,
+    tuple: None,
+    dict: None,
 }
 
 
@@ -55,11 +66,7 @@ def _transpose(source: object, request: Request) -> tuple[list[str], list[Sequen
         raise QueryError(f"Cannot load a {kind}. Pass a path, a data frame or a list of rows.")
     rows = list(source)
     if rows and all(isinstance(row, Mapping) for row in rows):
-        keys = list(dict.fromkeys(key for row in rows for key in row))
-        if request.columns is not None and set(request.columns) <= set(keys):
-            keys = list(request.columns)
-        elif request.columns is not None:
-            raise request.error(f"columns must pick from the keys {', '.join(map(str, keys))}")
+        keys = request.keys(rows)
         return request.names(list(map(str, keys))), [[row.get(k) for row in rows] for k in keys]
     names = request.columns or (rows and getattr(rows[0], "_fields", None))
     if not names:
@@ -192,8 +199,8 @@ def _probability_text(value: object) -> str | None:
 
 
 def _is_float(text: str) -> bool:
-    """Whether a float stands for exactly this number."""
+    """Whether this is a decimal, or a fraction that a float stands for exactly."""
     if not is_number(text):
         return False
     number = rational(text)
-    return abs(number) < 1e300 and rational(float(number)) == number
+    return abs(number) < 1e300 and ("/" not in text or rational(float(number)) == number)

@@ -1,0 +1,148 @@
+"""Has DuckDB read a large file, in the way that its first rows suggest.
+
+Every cell is tested as it is converted. Rows that fail join the sample, and the file is read
+again if that changes a column's type. DataError means that it must be read cell by cell.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from ...errors import DataError, Error, LimitError
+from ..duck import DuckDBEngine
+from ..quoting import quote, quote_text
+from .columns import MISSING, SPACES, Grid, Reading, read_columns
+from .layout import is_total_label
+from .request import Request
+
+_ISO_MOMENT = r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d(\.\d{1,6})?)?"
+# By kind: the SQL type, and a test that `cell` spells `value` in the usual way. DuckDB's own
+# casts would also take 007, 1_000 and 1.5 for integers.
+_CONVERSIONS = {
+    "integer": ("BIGINT", "{value}::VARCHAR = {cell}"),
+    "number": (
+        "DOUBLE",
+        "isfinite({value}) AND NOT contains({cell}, '_') AND ({cell} < '00' OR {cell} >= '0:')",
+    ),
+    "boolean": ("BOOLEAN", "{value}::VARCHAR = lower({cell})"),
+    "date": ("DATE", "strlen({cell}) = 10 AND {value} IS NOT NULL AND {cell} LIKE '____-__-__'"),
+    "time": ("TIME", "{value}::VARCHAR = {cell}"),
+    "timestamp": ("TIMESTAMP", "{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}')"),
+    "instant": (
+        "TIMESTAMPTZ",
+        r"{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}(Z|[-+]\d\d(:\d\d)?)')",
+    ),
+    "empty": ('"NULL"', "false"),
+}
+_MISFITS_FETCHED = 100
+_ROWS_COMPARED = 20
+
+
+@dataclass(frozen=True)
+class Scan:
+    sample: Grid
+    source: str  # for a FROM clause
+    cells: Sequence[str]  # the text of each column, in SQL
+    conditions: Sequence[str]  # what every row must meet besides
+    is_json: bool = False  # where an empty text is not NULL
+
+
+@contextmanager
+def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterator[str]:
+    grid, tried = scan.sample, []
+    size = len(grid.columns[0])
+    while True:
+        request.notes[:] = [note for note in request.notes if not note.startswith("column ")]
+        readings = read_columns(grid, request)
+        select = _select(scan, readings)
+        if select in tried:
+            raise DataError("some cells are spelled unusually")
+        tried.append(select)
+        with _copied(engine, select) as table:
+            sql = f"SELECT misfit FROM {table} WHERE misfit IS NOT NULL LIMIT {_MISFITS_FETCHED}"
+            misfits = [cells for (cells,) in engine.rows(sql)]
+            if not misfits:
+                _verify_ends(engine, table, readings, size)
+                names = (f"v{place} AS {quote(name)}" for place, name in enumerate(grid.names))
+                yield f"SELECT {', '.join(names)} FROM {table}"
+                return
+        for place, cells in enumerate(zip(*misfits, strict=True)):
+            cleaned = (cell and (cell.strip(SPACES) or None) for cell in cells)
+            grid.columns[place] = [*grid.columns[place], *cleaned]
+
+
+def _select(scan: Scan, readings: Sequence[Reading]) -> str:
+    cells = [f"t{place}" for place in range(len(readings))]
+    values, tests = [], ["whole"]
+    for place, (cell, reading) in enumerate(zip(cells, readings, strict=True)):
+        if reading.kind == "text":
+            value = _cleaned(cell, scan.is_json)
+            # After spaces, a quote may or may not open a field.
+            tests += [] if scan.is_json else [f"({cell} LIKE ' %\"%') IS NOT TRUE"]
+        else:
+            value, test = _converted(cell, f"v{place}", reading)
+            tests.append(test)
+        values.append(f"{value} AS v{place}")
+    named = ", ".join(f"{sql} AS {cell}" for sql, cell in zip(scan.cells, cells, strict=True))
+    texts = (
+        f"SELECT {named}, {' AND '.join([*scan.conditions, 'true'])} AS whole FROM {scan.source}"
+    )
+    misfit = f"CASE WHEN {' AND '.join(tests)} THEN NULL ELSE [{', '.join(cells)}] END AS misfit"
+    kept = ", ".join(f"v{place}" for place in range(len(cells)))
+    return f"SELECT {kept}, {misfit} FROM (SELECT *, {', '.join(values)} FROM ({texts}))"
+
+
+def _cleaned(cell: str, keep_empty: bool) -> str:
+    is_plain = (
+        f"strlen({cell}) = length({cell}) AND {cell} >= '!' AND right({cell}, 1) >= '!'"  # ASCII
+    )
+    cleaned = f"nfc_normalize(replace(trim({cell}, {quote_text(SPACES)}), chr(160), ' '))"
+    cleaned = cleaned if keep_empty else f"nullif({cleaned}, '')"
+    return f"CASE WHEN {is_plain} THEN {cell} ELSE {cleaned} END"
+
+
+def _converted(cell: str, name: str, reading: Reading) -> tuple[str, str]:
+    """A cell's value, and a test of the cell in which that value is called `name`."""
+    if reading.kind not in _CONVERSIONS:
+        raise DataError("DuckDB cannot read formulas")
+    sql_type, test = _CONVERSIONS[reading.kind]
+    if reading.kind == "empty":
+        return "NULL", f"{cell} IS NULL"
+    test = test.format(value=name, cell=cell, moment=_ISO_MOMENT)
+    value = f"TRY_CAST({cell} AS {sql_type})"
+    if reading.decimal == ",":
+        value = f"TRY_CAST(replace({cell}, ',', '.') AS {sql_type})"
+        test += f" AND NOT contains({cell}, '.')"
+    missing = f"{name} IS NULL AND lower({cell}) IN ({', '.join(map(quote_text, sorted(MISSING)))})"
+    return value, f"CASE WHEN {test} THEN true ELSE {cell} IS NULL OR {missing} END"
+
+
+@contextmanager
+def _copied(engine: DuckDBEngine, select: str) -> Iterator[str]:
+    with ExitStack() as stack:
+        try:
+            if engine.in_transaction():
+                # A malformed row would abort the caller's transaction, so rehearse outside it.
+                with engine.connection() as connection, connection.cursor() as other:
+                    other.execute(f"SELECT count(misfit) FROM ({select})").fetchall()
+            table = stack.enter_context(engine.temporary(select))
+        except LimitError:
+            raise
+        except Error as error:
+            raise DataError(str(error)) from None
+        yield table
+
+
+def _verify_ends(engine: DuckDBEngine, table: str, readings: Sequence[Reading], size: int) -> None:
+    """DuckDB must have started where the sample does, and met no blank row or row of totals."""
+    values = f"SELECT * EXCLUDE (misfit) FROM {table}"
+    count = min(size, _ROWS_COMPARED)
+    expected = list(zip(*(reading.values[:count] for reading in readings), strict=True))
+    blank = " AND ".join(f"v{place} IS NULL" for place in range(len(readings)))
+    last = engine.rows(f"{values} WHERE rowid = (SELECT max(rowid) FROM {table})")
+    if (
+        engine.rows(f"{values} LIMIT {count}") != expected
+        or engine.rows(f"{values} WHERE {blank} LIMIT 1")
+        or any(is_total_label(cell) for row in last for cell in row)
+    ):
+        raise DataError("the file is not a plain table")

@@ -1,0 +1,90 @@
+"""Tells a file's format, and picks its reader."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+
+from ...errors import DataError, QueryError, did_you_mean
+from ..duck import DuckDBEngine
+from . import csv_files, json_files
+from .bulk import stage_in_bulk
+from .columns import Grid, read_columns
+from .request import Request
+from .rows import stage_columns
+from .textfile import TextFile
+from .typed import select_typed
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BINARY_EXTENSIONS = ("parquet", "xlsx", "xlsm", "xlsb", "xls", "ods")
+
+
+@contextmanager
+def stage_file(engine: DuckDBEngine, request: Request) -> Iterator[str]:
+    file = _open(request)
+    if file.head.startswith(b"PAR1"):
+        request.allow_only()
+        source = f"read_parquet({file.sql_path}, hive_partitioning = false)"
+        with request.reading(_readable(engine, source)):
+            yield select_typed(engine, source, request)
+        return
+    if file.head.startswith(_WORKBOOK_MARKS):
+        from .workbooks import read_workbook
+
+        request.allow_only("decimal", "date_format", "sheet")
+        staging = _stage_grid(engine, read_workbook(file, request), request)
+    elif file.extension in _BINARY_EXTENSIONS:
+        raise request.error(f"it is damaged, or is not a .{file.extension} file")
+    else:
+        staging = _stage_text(engine, file, request)
+    with staging as select:
+        yield select
+
+
+def _open(request: Request) -> TextFile:
+    path = request.label
+    if re.match(r"\w\w+://", path):
+        raise request.error("only local files can be loaded. Download it first")
+    path = os.path.abspath(path if os.path.lexists(path) else os.path.expanduser(path))
+    try:
+        file = TextFile(path, request)
+    except FileNotFoundError:
+        folder, name = os.path.split(path)
+        neighbours = []
+        with suppress(OSError):
+            neighbours = os.listdir(folder)
+        hint = did_you_mean(name, neighbours)
+        raise DataError(f"{request.label}: there is no such file.{hint}") from None
+    except ValueError as error:
+        raise QueryError(f"{request.label!r} is not a path: {error}.") from None
+    if not file.head:
+        raise request.error("the file is empty")
+    return file
+
+
+@contextmanager
+def _readable(engine: DuckDBEngine, source: str) -> Iterator[None]:
+    engine.bind(f"FROM {source}")
+    yield
+
+
+@contextmanager
+def _stage_text(engine: DuckDBEngine, file: TextFile, request: Request) -> Iterator[str]:
+    """A large, clean file is left to DuckDB. Any other is read here, cell by cell."""
+    is_json = json_files.is_json(file)
+    request.allow_only("encoding", "decimal", "date_format", *(() if is_json else ("delimiter",)))
+    scan, read = (json_files.scan, json_files.read) if is_json else (csv_files.scan, csv_files.read)
+    with ExitStack() as stack:
+        select = None
+        if not file.is_small and file.is_utf8:
+            with suppress(DataError):  # the full reading will mend it, or say what is wrong
+                select = stack.enter_context(stage_in_bulk(engine, scan(file, request), request))
+        if select is None:
+            request.notes.clear()
+            select = stack.enter_context(_stage_grid(engine, read(file, request), request))
+        yield select
+
+
+def _stage_grid(engine: DuckDBEngine, grid: Grid, request: Request) -> AbstractContextManager[str]:
+    values = [column.values for column in read_columns(grid, request)]
+    return stage_columns(engine, grid.names, values, request)

@@ -1,0 +1,128 @@
+"""Reads JSON and JSON Lines."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from ...errors import DataError
+from ..quoting import quote_text
+from .bulk import Scan
+from .columns import SPACES, Cell, Grid
+from .layout import find_table
+from .request import Request
+from .textfile import TextFile
+
+_GAP = re.compile(r"\s*")
+_GAP_IN_ARRAY = re.compile(r"\s*,?\s*")
+
+
+def is_json(file: TextFile) -> bool:
+    if file.extension in ("json", "jsonl", "ndjson", "csv", "tsv"):
+        return "json" in file.extension
+    return re.match(r'\s*(\{\s*"|\[\s*[{\[])', file.first_lines()) is not None
+
+
+def read(file: TextFile, request: Request) -> Grid:
+    try:
+        values = list(_values(file.text(), _GAP))
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        found = error.doc[error.pos : error.pos + 20].partition("\n")[0]
+        raise request.error(f"it is not valid JSON: {error.msg}, at {found!r}", where) from None
+    except (ValueError, RecursionError) as error:
+        raise request.error(f"it cannot be read as JSON: {error}") from None
+    records = _records(values[0], request) if len(values) == 1 else values
+    if records and all(isinstance(record, list) for record in records):
+        rows = [list(map(_cell, record)) for record in records]
+        return find_table(rows, range(1, len(rows) + 1), "record", request).grid
+    return _grid(records, request)[0]
+
+
+def scan(file: TextFile, request: Request) -> Scan:
+    text = file.head.decode("utf-8", "replace").lstrip()
+    is_array = text.startswith("[")
+    records: list[Any] = []
+    with suppress(ValueError, RecursionError):  # the sample ends inside a record
+        for record in _values(text[is_array:], _GAP_IN_ARRAY):
+            records.append(record)
+    if len(records) < 2:
+        raise DataError("not a sequence of records")
+    grid, keys = _grid(records, request)
+    source = f"""read_json(
+        {file.sql_path}, columns = {{record: 'MAP(VARCHAR, VARCHAR)'}}, records = false,
+        format = '{"array" if is_array else "unstructured"}', hive_partitioning = false,
+        compression = '{file.compression}')"""
+    literals = list(map(quote_text, keys))
+    known = f"list_has_all([{', '.join(literals)}], map_keys(record))"
+    conditions = ["record IS NOT NULL", *[known] * (request.columns is None)]
+    return Scan(grid, source, [f"record[{key}]" for key in literals], conditions, is_json=True)
+
+
+def _values(text: str, gap: re.Pattern[str]) -> Iterator[Any]:
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    at = 0
+    while (skipped := gap.match(text, at)) and skipped.end() < len(text):
+        value, at = decoder.raw_decode(text, skipped.end())
+        yield value
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"an object has the key {max(keys, key=keys.count)!r} twice")
+    return members
+
+
+def _records(document: Any, request: Request) -> list[Any]:
+    """The rows of a file that holds one value."""
+    if not isinstance(document, dict):
+        return document if isinstance(document, list) else [document]
+    members = list(document.values())
+    if {"columns", "data"} <= document.keys() and isinstance(document["data"], list):
+        return [document["columns"], *document["data"]]
+    names_probability = any(map(request.is_probability_name, document))
+    if set(map(type, members)) == {dict} and (names_probability or request.prob is None):
+        index = dict.fromkeys(label for member in members for label in member)  # as pandas writes
+        return [{key: document[key].get(label) for key in document} for label in index]
+    tables = [key for key, member in document.items() if _holds_records(member)]
+    if len(tables) == 1 and not names_probability:
+        if len(document) > 1:
+            request.notes.append(f"read the records under {tables[0]!r}, and no other member")
+        return list(document[tables[0]])
+    if set(map(type, members)) == {list} and not tables:
+        if len(set(map(len, members))) > 1:
+            raise request.error("its columns differ in length")
+        return [dict(zip(document, row, strict=True)) for row in zip(*members, strict=True)]
+    return [document]
+
+
+def _holds_records(member: Any) -> bool:
+    return isinstance(member, list) and bool(member) and isinstance(member[0], dict)
+
+
+def _grid(records: Sequence[Any], request: Request) -> tuple[Grid, list[str]]:
+    """The table, and the key of each column."""
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, dict):
+            problem = f"expected an object, but found {json.dumps(record)[:40]}"
+            raise request.error(problem, f"record {number}")
+    keys = request.keys(records)
+    raw = [[record.get(key) for record in records] for key in keys]
+    kinds = [set(map(type, column)) - {type(None)} for column in raw]
+    names = request.names([key.strip(SPACES) for key in keys])
+    grid = Grid(names, [list(map(_cell, column)) for column in raw], lambda n: f"record {n + 1}")
+    # A writer that has numbers quotes digits on purpose. Some writers quote everything.
+    if any(kind & {int, float} for kind in kinds):
+        grid.texts = {place for place, kind in enumerate(kinds) if kind == {str}}
+    return grid, keys
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value.strip(SPACES)
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return None if value != value else value

@@ -1,0 +1,102 @@
+"""A file's bytes, and the text that they stand for."""
+
+import codecs
+import gzip
+import os
+import re
+import zlib
+from functools import cached_property
+
+from ..quoting import quote_text
+from .request import Request
+
+_HEAD_BYTES = 1 << 17
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What Windows-1252 makes of other encodings: runs of accented letters, signs inside words,
+# and the byte pairs of UTF-8.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{4}|[À-ÿ]{3}|\ufffd|[ÂÃ][^\x00-\x7fÀ-ÿ]"
+    r"|[A-Za-z][¡-¬¯-³¶¸¹¼-¿ƒ†‡ˆ‰‹›˜][A-Za-z]|(?<!\w)[À-ÿ]{2}(?!\w)"
+)
+
+
+class TextFile:
+    def __init__(self, path: str, request: Request) -> None:
+        self.path, self._request = path, request
+        self.extension = os.path.splitext(path.lower().removesuffix(".gz"))[1][1:]
+        self.is_gzip = False
+        # A pipe can be read only once.
+        self.head = self._read(_HEAD_BYTES + 1 if os.path.isfile(path) else -1)
+        if self.head.startswith(b"\x1f\x8b"):
+            self.is_gzip = True
+            self.head = self._read(_HEAD_BYTES + 1)
+        self.is_small = len(self.head) != _HEAD_BYTES + 1
+
+    @property
+    def sql_path(self) -> str:
+        """A literal that DuckDB takes for this one file, and not for a pattern."""
+        return quote_text(re.sub(r"[*?\[]", r"[\g<0>]", self.path))
+
+    @property
+    def compression(self) -> str:
+        return "gzip" if self.is_gzip else "uncompressed"
+
+    @property
+    def is_utf8(self) -> bool:
+        """Whether it is, as far as can be told without reading it."""
+        return codecs.lookup(self._encoding or "utf-8").name in ("utf-8", "utf-8-sig")
+
+    def content(self) -> bytes:
+        return self.head if self.is_small else self._read(-1)
+
+    def first_lines(self) -> str:
+        """The start of the text, whatever it takes to decode it."""
+        text = self.head.decode(self._encoding or "utf-8", "replace").removeprefix("\ufeff")
+        return text if self.is_small else text[: text.rfind("\n") + 1] or text
+
+    def text(self) -> str:
+        data = self.content()
+        try:
+            text = data.decode(self._encoding or "utf-8").removeprefix("\ufeff")
+        except UnicodeDecodeError as error:
+            text = self._as_western(data, error)
+        if text.count("\0", 0, 1000) > 100:
+            raise self._request.error("it is not text, nor a Parquet file or a workbook")
+        return text
+
+    @cached_property
+    def _encoding(self) -> str | None:
+        """The one that the caller or the file itself names."""
+        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if self.head.startswith(mark))
+        if named := self._request.encoding or next(marked, None):
+            return named
+        bare = re.match(rb"(?P<little>(?:[^\0]\0){4})|(?:\0[^\0]){4}", self.head)
+        return ("utf-16-le" if bare["little"] else "utf-16-be") if bare else None
+
+    def _as_western(self, data: bytes, error: UnicodeDecodeError) -> str:
+        text = data.decode("cp1252", "replace")
+        if self._encoding is None and not _NOT_WESTERN.search(text):
+            self._request.notes.append("it is not UTF-8, and was read with encoding=cp1252")
+            return text
+        line = data.count(b"\n", 0, error.start) + 1
+        raise self._request.error(
+            f"byte 0x{data[error.start]:02x} is not valid {self._encoding or 'UTF-8'}. Save the "
+            'file as UTF-8, or pass its encoding, such as encoding="cp1252" or encoding="cp1251"',
+            f"line {line}",
+        )
+
+    def _read(self, size: int) -> bytes:
+        try:
+            with gzip.open(self.path) if self.is_gzip else open(self.path, "rb") as stream:
+                return stream.read(size)
+        except FileNotFoundError:
+            raise
+        except (OSError, EOFError, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise self._request.error(f"it cannot be read: {cause}") from None
