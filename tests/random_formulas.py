@@ -4,7 +4,8 @@ An event is an int with one bit per world, and a world is any subset of the unce
 """
 
 import itertools
-from functools import reduce
+from fractions import Fraction
+from functools import cache, reduce
 from operator import and_, or_, xor
 
 from probdb.ground.lineage import Gate
@@ -34,7 +35,7 @@ from probdb.logic.schema import Column, Table
 VALUES = (1, 2, 3, None)
 VARIABLES = tuple(map(Var, "xyzw"))
 A, B, P = Column("a", "INTEGER"), Column("b", "INTEGER"), Column("p", "DOUBLE")
-# `n` tells equal rows apart in facts. No formula mentions it.
+# No formula mentions this column, so that atoms match rows which differ.
 N = Column("n", "INTEGER")
 TABLES = (
     Table("r", "r", (A, P), P, has_rowid=True),
@@ -58,6 +59,14 @@ def random_rows(rng):
         return tuple(values if table.certain else [*values, next(chances) / 100])
 
     return {table.name: [row(table) for _ in range(rng.choice([0, 3, 4, 4]))] for table in TABLES}
+
+
+def store(engine, rows):
+    for table in TABLES:
+        columns = ", ".join(f"{column.name} {column.type}" for column in table.columns)
+        engine.rows(f"CREATE OR REPLACE TABLE {table.name} ({columns})")
+        for row in rows[table.name]:
+            engine.rows(f"INSERT INTO {table.name} VALUES ({', '.join('?' * len(row))})", row)
 
 
 def random_query(rng, depth=3):
@@ -148,6 +157,21 @@ class Worlds:
         places = [table.columns.index(column) for column in formula.columns]
         rows = [row for row in self.rows[table.name] if [row[n] for n in places] == values]
         return reduce(or_, (self.all if table.certain else self.present[r[-1]] for r in rows), 0)
+
+    def probability(self, event):
+        """Exact, with each stored probability read as the decimal that it prints as."""
+
+        @cache
+        def below(bits, chances):
+            if not bits or not chances:
+                return Fraction(bits)
+            half, chance = 2 ** (len(chances) - 1), Fraction(str(chances[-1]))
+            present, absent = bits & ((1 << half) - 1), bits >> half
+            return chance * below(present, chances[:-1]) + (1 - chance) * below(
+                absent, chances[:-1]
+            )
+
+        return below(event, tuple(self.present))
 
     def nodes(self, lineage):
         """The event of every node of a lineage."""

@@ -22,6 +22,7 @@ from ..storage import trees
 from ..storage.engine import Engine
 from ..storage.trees import Tree
 from .assembly import assemble, plain_answers
+from .collapsing import mark_collapsible
 from .gates import Nodes
 from .lineage import Lineage
 from .pinning import pinned
@@ -70,8 +71,8 @@ def ground(
 ) -> Grounding:
     """The lineage of every answer, or of the one `answer`, with `given` as its evidence.
 
-    With `simplify`, the lineage is good only for the stored probabilities: rows of probability
-    0 or 1 become constants.
+    With `simplify`, the lineage is good only for counting: rows of probability 0 or 1 become
+    constants, and one variable may stand for several rows.
     """
     with engine.snapshot():
         asked = query if answer is None else pinned(engine, query, answer)
@@ -158,6 +159,8 @@ def _plan(
     else:
         roots = [relations.root(FALSE)]
     roots += [] if given is None else [relations.root(given)]
+    if simplify:
+        mark_collapsible(roots, relations.rows)
     return Selects(roots, skip_impossible=simplify), _Statements()
 
 

@@ -7,6 +7,7 @@ on the subformula's free variables are the children of one OR gate, a *node*.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import prod
 
 from ..logic.formula import (
@@ -78,8 +79,9 @@ class Relation:
     conditions: list[Formula] = field(default_factory=list)
     wire: Wire | None = None  # None if certain: then only the keys matter
     types: tuple[str, ...] = ()  # to cast a root's keys to
+    collapsed: bool = False  # whether the terms of each node are merged into one variable
 
-    @property
+    @cached_property
     def inputs(self) -> list[Input]:
         return list(dict.fromkeys(self.wire.inputs())) if self.wire else []
 

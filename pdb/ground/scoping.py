@@ -189,7 +189,7 @@ def _split_components(parts: list[Formula], fixed: set[Var]) -> list[Formula]:
         members = list(_operands(group))
         if group in apart:
             result.append(projected(group, fixed))
-        elif group in uncertain and (common := _common_variables(members) - fixed):
+        elif group in uncertain and (common := _common_variables(members, fixed)):
             result += _split_components(members, fixed | common)
         else:
             result += members
@@ -203,8 +203,11 @@ def _is_small_filter(group: Formula, fixed: set[Var]) -> bool:
     return anchored and is_certain(group) and is_self_contained(group)
 
 
-def _common_variables(parts: Sequence[Formula]) -> set[Var]:
-    return set.intersection(*(free_variables(part) for part in parts if not is_certain(part)))
+def _common_variables(parts: Sequence[Formula], fixed: set[Var]) -> set[Var]:
+    """Those in every uncertain part or, failing that, in every part that links variables."""
+    uncertain = [free_variables(part) - fixed for part in parts if not is_certain(part)]
+    links = [free for part in parts if len(free := free_variables(part) - fixed) > 1]
+    return set.intersection(*uncertain) or set.intersection(*links)
 
 
 def _hide_private_variables(parts: list[Formula], keys: set[Var]) -> list[Formula]:

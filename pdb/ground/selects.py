@@ -15,6 +15,7 @@ from ..logic.schema import ROW_ID, Table
 from ..storage import trees
 from ..storage.joins import Join
 from ..storage.trees import Tree
+from .collapsing import merged
 from .relations import Domain, Input, Relation, Truth, Use, in_order
 
 NODE = "node"
@@ -45,8 +46,8 @@ def slots(relation: Relation) -> dict[Slot, str]:
             integers.append(Slot(atom, "block"))
         if not atom.table.symbolic:
             floats.append(Slot(atom, "present"))
-        if atom.table.probability.type.startswith("DECIMAL"):
-            floats.append(Slot(atom, "absent"))  # in binary, 1 - p would lose its digits
+        if relation.collapsed or atom.table.probability.type.startswith("DECIMAL"):
+            floats.append(Slot(atom, "absent"))  # once p is rounded, 1 - p has lost its digits
     return {slot: f"i{n}" for n, slot in enumerate(integers)} | {
         slot: f"f{n}" for n, slot in enumerate(floats)
     }
@@ -203,8 +204,19 @@ class Selects:
         columns = slots(relation)
         if not columns:
             return self._distinct(relation, join)
-        values = [trees.named(_value(s, join, aliases), name) for s, name in columns.items()]
-        return join.select([*_keys(relation, join), *values])
+        keys = _keys(relation, join)
+        if not relation.collapsed:
+            values = [trees.named(_value(s, join, aliases), name) for s, name in columns.items()]
+            return join.select([*keys, *values])
+        (atom,) = relation.atoms
+        sums = {name: merged(atom.table, aliases[atom], s.role) for s, name in columns.items()}
+        select = join.select([*keys, *map(trees.named, sums.values(), sums)])
+        if keys:
+            select.set("group", exp.Group(expressions=[key.this.copy() for key in keys]))
+        else:
+            some = exp.GT(this=exp.Count(this=exp.Star()), expression=trees.literal(0))
+            select.set("having", exp.Having(this=some))
+        return select
 
     def _numbered_terms(
         self,

@@ -31,6 +31,7 @@ _BYTES_PER_INPUT = 48
 _MOST_BYTES = _BYTES_PER_INPUT * 2**30
 _FIRST_SAMPLE_TERMS = 10**6
 _SAMPLE_GROWTH = 300
+_TABLE_SAMPLE_GROWTH = 5
 _CONVINCING_TERMS = 200
 _HASH_RANGE = 2**30
 
@@ -91,7 +92,7 @@ def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> flo
         enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
         if ask(None, partial(_count_sample, selects, relation, fraction, enough)) >= enough:
             return inf
-        fraction *= _SAMPLE_GROWTH
+        fraction *= max(_SAMPLE_GROWTH, _TABLE_SAMPLE_GROWTH ** len(relation.sources))
     return float(ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1)))
 
 
