@@ -1,6 +1,6 @@
 """Compiled lineage: a decomposable logic decision diagram (DLDD) in flat arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -31,3 +31,5 @@ class Diagram:
     offsets: NDArray[np.int64]
     children: NDArray[np.int32]
     roots: NDArray[np.int32]
+    # For EXPLAIN ANALYZE: what compiling it took, such as "width" or "cache hits".
+    counts: dict[str, int] = field(default_factory=dict, compare=False)

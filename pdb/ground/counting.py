@@ -1,0 +1,112 @@
+"""Counts, bounds, samples or compiles lineage in the C++ kernel."""
+
+import math
+import secrets
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import LimitError, QueryError
+from ..options import Options, Progress
+from . import _kernel
+from .blocks import Reencoding
+from .diagram import Diagram
+from .lineage import Lineage
+
+Kind = Literal["dldd", "fbdd"]
+
+_DEFAULT_EPSILON = 0.01
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float | None = None
+    memory: int | None = None  # bytes
+    threads: int = 1
+
+
+class State(IntEnum):
+    EXACT = 0
+    APPROXIMATE = 1  # within epsilon
+    UNFINISHED = 2  # a limit came first, so only the bounds hold
+    DISCARDED = 3  # outside `top` or below `threshold`
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One entry per root of the lineage, with `lows <= probabilities <= highs`."""
+
+    probabilities: NDArray[np.float64]
+    lows: NDArray[np.float64]
+    highs: NDArray[np.float64]
+    states: NDArray[np.uint8]
+    # Set when some root is unfinished: which limit, and how to raise it.
+    limit_reached: str | None
+    counts: dict[str, int]
+
+
+def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
+    """The probability of every root, given the lineage's evidence.
+
+    Reaching a limit raises nothing: the roots still open come back with their bounds.
+    """
+    if lineage.blocks is not None:
+        lineage = Reencoding(lineage).lineage
+    sampling_only = options.method == "approx"
+    epsilon = options.epsilon or (_DEFAULT_EPSILON if sampling_only else 0.0)
+    seed = secrets.randbits(64) if options.seed is None else options.seed % 2**64
+    try:
+        arrays, limit, counts = _kernel.count(
+            lineage,
+            _monitor(limits, options.progress, "counting"),
+            epsilon=epsilon,
+            delta=options.delta,
+            seed=seed,
+            sampling_only=sampling_only,
+            top=min(options.top or 0, len(lineage.roots)),
+            threshold=options.threshold or 0.0,
+        )
+    except _kernel.ImpossibleEvidence:
+        raise QueryError("the evidence is impossible: it has probability 0") from None
+    except MemoryError:
+        raise LimitError(_limit_message("memory", limits, "counting")) from None
+    message = _limit_message(limit, limits, "counting") if limit else None
+    return Estimates(*arrays, message, counts)
+
+
+def compile_lineage(
+    lineage: Lineage, kind: Kind, limits: Limits, progress: Progress | None = None
+) -> Diagram:
+    """One diagram with a root for each of the lineage's roots.
+
+    Only the formulas are read: not probabilities, evidence or blocks (see `Reencoding`).
+    """
+    activity = f"compiling the {kind.upper()}"
+    try:
+        arrays, counts = _kernel.compile(
+            lineage, _monitor(limits, progress, activity), decisions_only=kind == "fbdd"
+        )
+    except TimeoutError:
+        raise LimitError(_limit_message("time", limits, activity)) from None
+    except MemoryError:
+        raise LimitError(_limit_message("memory", limits, activity)) from None
+    return Diagram(*arrays, counts=counts)
+
+
+def _monitor(limits: Limits, progress: Progress | None, activity: str) -> _kernel.Limits:
+    return _kernel.Limits(
+        seconds=math.inf if limits.seconds is None else limits.seconds,
+        memory=math.inf if limits.memory is None else limits.memory,
+        threads=max(limits.threads, 1),
+        report=(lambda fraction: progress(activity, fraction or None)) if progress else None,
+    )
+
+
+def _limit_message(limit: str, limits: Limits, activity: str) -> str:
+    if limit == "time":
+        return f"{activity} reached the time limit; raise it with timeout= (None lifts it)"
+    size = "" if limits.memory is None else f" of {limits.memory / 2**20:,.0f} MiB"
+    return f"{activity} reached the memory limit{size}; raise it with SET memory_limit"
