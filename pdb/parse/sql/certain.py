@@ -142,7 +142,7 @@ def _is_scan(query: Node) -> bool:
 
 
 def _is_call(source: Node) -> bool:
-    return not isinstance(source.this, exp.Identifier | exp.Dot | exp.Query)
+    return not isinstance(source.this, exp.Identifier | exp.Query)
 
 
 def _check_repeatable(node: Node, schema: Schema) -> None:
@@ -150,7 +150,7 @@ def _check_repeatable(node: Node, schema: Schema) -> None:
     if type(node) in _REFUSED:
         raise Fault(f"{_REFUSED[type(node)]} is not supported in a query.", offset(node))
     if isinstance(node, exp.Table | exp.Lateral) and _is_call(node):
-        name = called(node.this) or node.this.key if node.this else "ROWS FROM"
+        name = render(node.this or node).partition("(")[0].lower()
         if name not in _TABLE_FUNCTIONS:
             message = (
                 f"The table function {name} is not supported: it could hide an uncertain table."

@@ -24,24 +24,29 @@ from .conditions import condition, equality
 from .expressions import Template, slot
 from .scope import Context, Field, Relation, Scope
 from .sources import renamed, source
-from .syntax import Node, Unsupported, accept, is_comma, offset
+from .syntax import Node, Unsupported, accept, is_plain, offset
 
 
 def from_clause(select: exp.Select, scope: Scope, counted: bool) -> Relation:
     """`counted` asks for the identity of the rows, so that duplicates can be counted."""
     if not select.args.get("from_"):
         return Relation((), TRUE)
+    return _joined(select.args["from_"].this, scope, counted, select.args.get("joins") or ())
+
+
+def _joined(first: Node, scope: Scope, counted: bool, more: Sequence[exp.Join] = ()) -> Relation:
+    """An item with the joins that follow it, which sqlglot may have hung on the item itself."""
     # A comma binds more loosely than JOIN.
-    chains: list[tuple[Node, list[exp.Join]]] = [(select.args["from_"].this, [])]
-    for join in select.args.get("joins") or ():
-        if is_comma(join):
-            chains.append((join.this, []))
+    chains: list[tuple[Node, list[exp.Join]]] = [(first, [])]
+    for join in (*(first.args.get("joins") or ()), *more):
+        if is_plain(join):
+            chains.append((join.this, list(join.this.args.get("joins") or ())))
         else:
             chains[-1][1].append(join)
     fields: list[Field] = []
     parts = []
-    for first, joins in chains:
-        parts.append(_chain(first, joins, scope.inner(fields), counted))
+    for item, joins in chains:
+        parts.append(_chain(item, joins, scope.inner(fields), counted))
         fields += parts[-1].fields
     identity = tuple(variable for part in parts for variable in part.identity)
     return Relation(tuple(fields), conjunction(part.formula for part in parts), identity)
@@ -62,7 +67,7 @@ def _item(node: Node, scope: Scope, counted: bool) -> Relation:
         with located(offset(node)):
             return source(node, scope, counted)
     accept(node, "this", "alias", "joins")
-    relation = _nested(inner, scope, counted)
+    relation = _joined(inner, scope, counted)
     if not node.alias:
         return relation
     fields = tuple(field for field in relation.fields if not field.merged)
@@ -76,10 +81,6 @@ def _is_join(node: Node) -> bool:
     return isinstance(node, exp.Table)
 
 
-def _nested(node: Node, scope: Scope, counted: bool) -> Relation:
-    return _chain(node, node.args.get("joins") or (), scope, counted)
-
-
 def _join(left: Relation, start: int, join: exp.Join, scope: Scope, counted: bool) -> Relation:
     """The variables of `left` are those made since `start`."""
     _check(join)
@@ -87,7 +88,7 @@ def _join(left: Relation, start: int, join: exp.Join, scope: Scope, counted: boo
     middle = context.mark()
     filters = join.kind in ("SEMI", "ANTI")
     lateral = scope if join.side in ("RIGHT", "FULL") else scope.inner(left.fields)
-    right = _nested(join.this, lateral, counted and not filters)
+    right = _joined(join.this, lateral, counted and not filters)
     end = context.mark()
     pairs = _shared_columns(left, right, join, context)
     on = conjunction(equality(one.value, other.value, scope) for one, other in pairs)
@@ -107,7 +108,7 @@ def _check(join: exp.Join) -> None:
     if join.method not in ("", "NATURAL"):
         raise Unsupported(f"{join.method} JOIN", join)
     kinds = ("", "OUTER") if join.side else ("", "INNER", "CROSS", "SEMI", "ANTI")
-    if join.kind not in kinds or is_comma(join):
+    if join.kind not in kinds or is_plain(join):
         raise Unsupported(f"{join.side} {join.kind} JOIN".strip(), join)
     ways = [join.args.get("on"), join.args.get("using"), join.method, join.kind == "CROSS"]
     if sum(map(bool, ways)) != 1:

@@ -21,20 +21,19 @@ from .measures import Measures, uses_expected
 from .scope import Scope
 from .selects import new_scope
 from .sources import derived
-from .syntax import Node, Unsupported, accept, bare, called, offset, parse_query, render
+from .syntax import Node, Unsupported, accept, bare, called, is_plain, offset, parse_query, render
 
 _MODIFIERS = ("order", "limit", "offset")
 
 
 def read_sql(text: str, params: Parameters, schema: Schema) -> Statement:
     query = parse_query(text, params)
-    while isinstance(query, exp.Subquery) and not any(
-        v for k, v in query.args.items() if k != "this"
-    ):
+    while isinstance(query, exp.Subquery) and is_plain(query):
         query = query.this.pop()
     scope = new_scope(schema, Budget())
     try:
-        return _statement(query, scope)
+        with located(offset(query)):
+            return _statement(query, scope)
     except QueryError as refusal:
         with instead_of(refusal):
             return _certain_statement(query, scope)

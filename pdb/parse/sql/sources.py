@@ -12,7 +12,7 @@ from ...logic.schema import ROW_ID, Table, View
 from ..faults import Fault, located
 from .certain import Uncertain, certain_table, detach, inside, instead_of, look_up
 from .scope import Cte, Field, Relation, Scope
-from .syntax import Node, Unsupported, accept, offset
+from .syntax import Node, Unsupported, accept, called, offset
 
 
 def source(node: Node, scope: Scope, counted: bool) -> Relation:
@@ -111,8 +111,10 @@ def _generated(node: Node, scope: Scope, counted: bool) -> Relation:
     item = node.copy()
     item.set("joins", None)
     query = exp.Select(expressions=[exp.Star()], from_=exp.From(this=item))
-    name = node.alias or (node.this.name if isinstance(node.this, exp.Anonymous) else node.key)
-    with instead_of(Unsupported(name.upper(), node)):
+    inner = node.this or node
+    kind = called(inner) or inner.key
+    name = node.alias or kind
+    with instead_of(Unsupported(kind.upper(), node)):
         detach(query, scope)
     if any(scope.find(column.name, column.table) for column in item.find_all(exp.Column)):
         raise Unsupported("UNNEST, VALUES or a table function that reads a column", node)

@@ -9,6 +9,7 @@ from sqlglot.errors import SqlglotError, TokenError
 from sqlglot.tokenizer_core import Token, TokenType
 
 from ..faults import Fault, located
+from ..limits import too_deep
 from ..literals import Parameters, parameter
 
 Node = exp.Expr
@@ -108,8 +109,9 @@ def operands(node: Node, kind: type[exp.And | exp.Or]) -> list[Node]:
     return [part for part in parts if not isinstance(part, kind | exp.Paren)]
 
 
-def is_comma(join: exp.Join) -> bool:
-    return not any(part for key, part in join.args.items() if key != "this")
+def is_plain(node: Node) -> bool:
+    """Whether a node adds nothing to the one inside it, like a comma join or mere parentheses."""
+    return not any(part for key, part in node.args.items() if key != "this")
 
 
 def _tokenize(text: str) -> list[Token]:
@@ -145,6 +147,8 @@ def _parse(tokens: list[Token], text: str) -> Node:
     try:
         (tree,) = _DIALECT.parser().parse(tokens, text)
     except ParseError as error:
+        if isinstance(error.__cause__, RecursionError):
+            raise too_deep() from None
         raise _syntax_error(error, tokens) from None
     except (SqlglotError, AttributeError, LookupError, TypeError, ValueError) as error:
         # Some malformed texts trip sqlglot up instead of being reported.
@@ -165,9 +169,7 @@ def _syntax_error(error: ParseError, tokens: list[Token]) -> Fault:
 
 
 def _check_joins(tree: Node, tokens: list[Token]) -> None:
-    """sqlglot reads a JOIN without a condition as a comma, but DuckDB rightly refuses it."""
-    if written := sum(token.token_type == TokenType.JOIN for token in tokens):
-        joins = list(tree.find_all(exp.Join))
-        commas = list(filter(is_comma, joins))
-        if commas and written > len(joins) - len(commas):
-            raise Fault("A JOIN needs ON or USING.", offset(commas[-1]))
+    """sqlglot reads a JOIN without a condition as a CROSS JOIN, but DuckDB rightly refuses it."""
+    crossed = [join for join in tree.find_all(exp.Join) if join.kind == "CROSS"]
+    if len(crossed) > sum(token.token_type == TokenType.CROSS for token in tokens):
+        raise Fault("A JOIN needs ON or USING.", offset(crossed[-1]))

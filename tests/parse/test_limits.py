@@ -1,0 +1,100 @@
+import random
+import re
+from contextlib import suppress
+
+import pytest
+from sql_worlds import RandomSql
+
+import probdb
+from probdb.logic.formula import FALSE, Exists, atoms_of, bound_variables, children, free_variables
+
+
+def doubling(first, step, last):
+    return first + "".join(step.format(i + 1, i) for i in range(40)) + last
+
+
+@pytest.mark.parametrize(
+    ("text", "atoms"),
+    [
+        (", ".join(f"S(x{i}, x{i + 1})" for i in range(30)), 30),
+        (" ".join(f"Q(x) :- R(x), S(x, {i})." for i in range(200)), 400),
+        (" xor ".join(f"R({i})" for i in range(500)), 500),
+        (" UNION ".join(f"SELECT a FROM S WHERE b = {i}" for i in range(200)), 200),
+        (f"FROM R WHERE a IN ({', '.join(map(str, range(10_000)))})", 1),
+        (f"FROM R WHERE {' OR '.join(f'a = {i}' for i in range(500))}", 1),
+        ("FROM " + "(FROM " * 20 + "R" + ")" * 20, 1),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_large_real_queries_are_read(parse, text, atoms):
+    assert len(list(atoms_of(parse(text).queries[0].body))) == atoms
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("R(x)" + " " * 1_000_000, "length"),
+        ("not " * 5000 + "R(1)", "nested"),
+        ("R(1), (T(1) | " * 200 + "R(2)" + ")" * 200, "nested"),
+        ("h0 :- R(0). " + "".join(f"h{i + 1} :- R({i}), not h{i}. " for i in range(90)), "nested"),
+        ("SELECT " + "(" * 5000 + "1" + ")" * 5000, "nested"),
+        (doubling("h0 :- R(1). ", "h{0} :- h{1} xor h{1}. ", ""), "expanded"),
+        (" xor ".join(f"{i} = $k" for i in range(3000)), "expanded"),
+        (
+            doubling("WITH v0 AS (FROM R)", ", v{0} AS (FROM v{1} UNION FROM v{1})", " FROM v40"),
+            "expanded",
+        ),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_past_a_limit_comes_a_refusal(parse, text, limit):
+    with pytest.raises(probdb.LimitError, match=limit):
+        parse(text, {"k": 1})
+
+
+@pytest.mark.parametrize(
+    ("text", "params"), [(None, None), (" ", None), ("R(\0)", None), ("R($1)", "1")]
+)
+def test_bad_arguments(parse, text, params):
+    with pytest.raises(probdb.QueryError):
+        parse(text, params)
+
+
+SEEDS = [
+    "h(x, 1) :- R(x), not S(x, _). Q(y) :- h(y, z) xor big(y, z), y >= $k | T(y).",
+    "forall x. R(x) -> exists y. S(a: x, b: y) & (y != 2.5 <-> people(born: '2020-01-01'))",
+    "WITH v(x) AS (FROM big) SELECT x, conf() c FROM v GROUP BY 1 HAVING c > $k ORDER BY 2 LIMIT 3",
+    "SELECT a, expected(sum(b)) FROM S NATURAL LEFT JOIN (SELECT a, max(b) m FROM c GROUP BY ALL)",
+    "SELECT * EXCLUDE (a), CAST(b AS TEXT)[1] FROM S WHERE a < (SELECT min(b) FROM c, range(3))",
+]
+
+
+def mutated(rng):
+    """A query with a few of its words dropped, or swapped for those of others."""
+    texts = [*SEEDS, RandomSql(rng).query(1, 1)]
+    words = re.findall(r"'[^']*'|[$\w.]+|[-<>:=!]+|\S", rng.choice(texts))
+    spare = re.findall(r"\w+|\S", " ".join(texts)) + words
+    for _ in range(rng.randint(1, 2)):
+        at = rng.randrange(len(words))
+        words[at : at + rng.randint(0, 2)] = rng.sample(spare, rng.randint(0, 1))
+    return " ".join(words)
+
+
+def check_range_restricted(variables, formula):
+    others = frozenset(free_variables(formula) - set(variables))
+    assert bound_variables(formula, others) >= set(variables)
+    for part in children(formula):
+        inner = (part.variables, part.part) if isinstance(part, Exists) else ((), part)
+        check_range_restricted(*inner)
+
+
+def test_any_text_gives_a_well_formed_query_or_a_probdb_error(parse):
+    rng, accepted = random.Random(0), 0
+    for _ in range(600):
+        with suppress(probdb.Error):
+            for query in parse(mutated(rng), {"k": 1}).queries:
+                accepted += 1
+                if query.body != FALSE:
+                    assert free_variables(query.body) == set(query.head)
+                    check_range_restricted(query.head, query.body)
+    assert accepted > 50
