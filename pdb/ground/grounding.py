@@ -15,7 +15,7 @@ from sqlglot import exp
 
 from ..answers import Row
 from ..errors import DataError
-from ..logic.formula import FALSE, Formula, atoms_of, free_variables
+from ..logic.formula import FALSE, Formula, atoms_of
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Table
 from ..storage import trees
@@ -154,10 +154,7 @@ def _plan(
     query: Query, given: Formula | None, simplify: bool, rows: tuple[tuple[str, int], ...]
 ) -> tuple[Selects, _Statements]:
     relations = Relations(dict(rows))
-    if free_variables(query.body).issuperset(query.head):
-        roots = [relations.root(query.body, query.head, query.types)]
-    else:
-        roots = [relations.root(FALSE)]
+    roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:
         mark_collapsible(roots, relations.rows)

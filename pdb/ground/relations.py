@@ -128,7 +128,10 @@ class Relations:
         self._made: dict[Formula, Relation] = {}
 
     def root(self, body: Formula, head: Sequence[Var] = (), types: Sequence[str] = ()) -> Relation:
-        renamed, names = scoping.canonical(body)
+        """The relation of a whole query. That of FALSE has no keys, whatever the head."""
+        renamed, names = scoping.canonical(scoping.without_constants(body))
+        if renamed == FALSE:
+            head = types = ()
         relation = _Builder(self, renamed, tuple(names[variable] for variable in head)).build()
         relation.wire = relation.wire or Wire(Gate.AND, ())
         relation.types = tuple(types)
@@ -169,7 +172,7 @@ class _Builder:
             if isinstance(part, Atom):
                 relation.atoms.append(part)
                 wires += [] if part.table.certain else [part]
-            elif isinstance(part, Exists) and self._is_joinable(part):
+            elif isinstance(part, Exists) and _is_joinable(part):
                 relation.required.append(use := self._narrowed(part))
                 wires += [use] if use.relation.wire else []
             else:
@@ -184,20 +187,11 @@ class _Builder:
         relation.wire = Wire(Gate.AND, tuple(wires)) if wires else None
         return relation
 
-    @staticmethod
-    def _is_joinable(part: Formula) -> bool:
-        return bool(free_variables(part)) and scoping.is_self_contained(part)
-
     def _bind_remaining(self, parts: Sequence[Formula]) -> None:
         """Join a domain for each variable that neither an atom nor an equation has bound."""
         self._binders += [part for part in parts if isinstance(part, Condition)]
-        known = frozenset[Var]()
         while True:
-            equations = (part for part in self._binders if isinstance(part, Condition))
-            joined = (part for part in self._binders if not isinstance(part, Condition))
-            known = bound_variables(
-                And(tuple(equations)), known.union(*map(free_variables, joined))
-            )
+            known = bound_variables(And(tuple(self._binders)))
             binder = next((part for part in parts if bound_variables(part, known) != known), None)
             if binder is None:
                 return
@@ -213,14 +207,13 @@ class _Builder:
             else:
                 context = scoping.candidates(self._binders, known.intersection(variables))
                 possible = conjunction([context, scoping.relaxed(option, known)])
-                members += [self._relations.use(scoping.projected(possible, variables))]
-        members = [use for use in members if set(use.variables) == set(variables)]
+                members.append(self._relations.use(scoping.projected(possible, variables)))
         return Use(Domain(variables, members), variables)
 
     def _signal(self, part: Formula) -> _Signal:
         if scoping.is_condition(part):
             return _Signal(Truth(part), part, part)
-        if self._is_leaf(part):
+        if _is_leaf(part):
             return self._leaf(part)
         signals = [self._signal(child) for child in children(part)]
         possible, sure = [s.possible for s in signals], [s.sure for s in signals]
@@ -237,12 +230,6 @@ class _Builder:
         if scoping.is_certain(part):
             return _Signal(Truth(bracket[0]), *bracket)
         return _Signal(Wire(gate, tuple(signal.wire for signal in signals)), *bracket)
-
-    @staticmethod
-    def _is_leaf(part: Formula) -> bool:
-        if isinstance(part, And):
-            return scoping.is_self_contained(part)
-        return isinstance(part, Atom | Exists)
 
     def _leaf(self, part: Formula) -> _Signal:
         use = self._uses.get(part)
@@ -278,7 +265,7 @@ class _Builder:
         for other in self._parts:
             shared = free_variables(part) & free_variables(other)
             atoms = list(atoms_of(other))
-            if other == part or not shared or len(atoms) != 1 or not self._is_joinable(other):
+            if other == part or not shared or len(atoms) != 1 or not _is_joinable(other):
                 continue
             group = [other, *scoping.conditions_on(free_variables(other), self._parts)]
             if self._size(other) * _SELECTIVE <= size or any(map(_selects, group)):
@@ -291,6 +278,17 @@ class _Builder:
             self._relations.rows[atom.table.source] / (_SELECTIVE if _selects(atom) else 1)
             for atom in atoms_of(part)
         )
+
+
+def _is_joinable(part: Formula) -> bool:
+    return bool(free_variables(part)) and scoping.is_self_contained(part)
+
+
+def _is_leaf(part: Formula) -> bool:
+    """Whether a part gets a relation of its own, rather than gates in each term."""
+    if isinstance(part, And):
+        return scoping.is_self_contained(part)
+    return isinstance(part, Atom | Exists)
 
 
 def _options(part: Formula) -> Iterator[Formula]:

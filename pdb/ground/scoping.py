@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..logic.formula import (
+    FALSE,
     TRUE,
     And,
     Atom,
@@ -22,6 +23,7 @@ from ..logic.formula import (
     disjunction,
     exists,
     free_variables,
+    negation,
     substitute,
 )
 from ..logic.schema import ROW_ID
@@ -35,6 +37,23 @@ def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
     """
     parts = list(dict.fromkeys(_conjuncts(formula)))
     return _hide_private_variables(_split_components(parts, set(keys)), set(keys))
+
+
+def without_constants(formula: Formula) -> Formula:
+    """The formula with FALSE only at the top, so that no later rewrite loses a variable to it."""
+    parts = [without_constants(child) for child in children(formula)]
+    match formula:
+        case And():
+            return conjunction(parts)
+        case Or():
+            return disjunction(parts)
+        case Xor():
+            return disjunction(parts) if FALSE in parts else Xor((parts[0], parts[1]))
+        case Not():
+            return negation(*parts)
+        case Exists(variables):
+            return exists(variables, *parts)
+    return formula
 
 
 def canonical(formula: Formula) -> tuple[Formula, dict[Var, Var]]:
@@ -158,7 +177,7 @@ def _conjuncts(formula: Formula) -> Iterator[Formula]:
         case And(parts):
             for part in parts:
                 yield from _conjuncts(part)
-        case Exists(_, part) | Not(Not(part)):
+        case Exists(_, part):
             yield from _conjuncts(part)
         case _:
             yield formula

@@ -184,9 +184,6 @@ class Selects:
             fields = key_fields(use.variables)
             columns = [trees.named(trees.field(fields[v]), name) for v, name in keys.items()]
             members.append(select_from(self.nodes(use.relation), columns))
-        if not members:
-            nothing = [trees.named(trees.literal(None), name) for name in keys.values()]
-            return exp.Select(expressions=nothing, where=exp.Where(this=trees.literal(False)))
         select = select_from(trees.union_all(members), [exp.Star()])
         select.set("distinct", exp.Distinct())
         return select

@@ -16,7 +16,7 @@ from decimal import Decimal
 from itertools import permutations
 from typing import Any
 
-from .formula import NULL, Const, Equal, Formula, Less, Not, Term, Var, substitute
+from .formula import NULL, Const, Equal, Formula, Less, Not, Term, Var, free_variables, substitute
 
 _UNKNOWN, _AT_MOST, _BELOW = range(3)
 
@@ -24,7 +24,7 @@ _UNKNOWN, _AT_MOST, _BELOW = range(3)
 class Constraints:
     def __init__(self, conditions: Iterable[Formula]) -> None:
         self.satisfiable = True
-        self._merged: dict[Var, Term] = {}
+        self._merged: dict[Term, Term] = {}
         self._above: dict[Term, dict[Term, int]] = {}
         order: list[tuple[Term, Term, int]] = []
         distinct: list[Equal] = []
@@ -50,7 +50,7 @@ class Constraints:
 
     def find(self, term: Term) -> Term:
         """The representative of a term's equals: a constant, if there is one among them."""
-        while isinstance(term, Var) and term in self._merged:
+        while term in self._merged:
             term = self._merged[term]
         return term
 
@@ -79,7 +79,7 @@ class Constraints:
         return None if holds is None else holds == wanted
 
     def _canonical(self, condition: Formula) -> Formula:
-        return substitute(condition, {variable: self.find(variable) for variable in self._merged})
+        return substitute(condition, {v: self.find(v) for v in free_variables(condition)})
 
     def _merge(self, left: Term, right: Term) -> None:
         left, right = self.find(left), self.find(right)
@@ -146,9 +146,9 @@ def polarity(condition: Formula) -> tuple[Formula, bool]:
 
 
 def _identical(left: Term, right: Term) -> bool:
-    if isinstance(left, Const) and isinstance(right, Const):
-        return bool(_comparable(left) == _comparable(right))
-    return left == right
+    if left == right or isinstance(left, Var) or isinstance(right, Var):
+        return left == right
+    return bool(_comparable(left) == _comparable(right))
 
 
 def _compare(low: Const, high: Const) -> int:

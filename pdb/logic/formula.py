@@ -6,35 +6,37 @@ The front ends spell out SQL's rules with `not_null`, so that nothing later has 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 from .schema import Column, Table
 
 Value: TypeAlias = bool | int | float | Decimal | str | date | datetime | None
 
 
-@dataclass(frozen=True)
-class Var:
+# Terms are tuples because the planner spends its time hashing and comparing them.
+class Var(NamedTuple):
     name: str
 
 
-@dataclass(frozen=True)
-class Const:
+class _Spelled(NamedTuple):
+    value: Value
+    spelling: str  # Python holds 1, 1.0 and True equal, but as answers they differ
+
+
+class Const(_Spelled):
     """A value that Python compares exactly as the engine would, in the place where it stands.
 
     The planner relies on that to tell which rows two atoms share. A comparison with any other
     constant is a `Test`.
     """
 
-    value: Value
-    # Python holds 1, 1.0 and True equal, but as answers they differ.
-    spelling: str = field(init=False, repr=False)
+    __slots__ = ()
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "spelling", repr(self.value))
+    def __new__(cls, value: Value, spelling: str | None = None) -> Self:
+        return super().__new__(cls, value, spelling or repr(value))
 
 
 Term: TypeAlias = Var | Const
@@ -121,6 +123,9 @@ class Exists:
 
 Condition: TypeAlias = Equal | Less | Test | Computed
 Formula: TypeAlias = Atom | Condition | Not | And | Or | Xor | Exists
+_WithTerms: TypeAlias = Atom | Condition
+_WithPart: TypeAlias = Not | Exists
+_WithParts: TypeAlias = And | Or | Xor
 
 TRUE = And(())
 FALSE = Or(())
@@ -159,10 +164,14 @@ def not_null(term: Term) -> Formula:
     return Not(Equal(term, NULL))
 
 
+def is_null_test(formula: Formula) -> bool:
+    return isinstance(formula, Equal) and NULL in formula.terms
+
+
 def children(formula: Formula) -> tuple[Formula, ...]:
-    if isinstance(formula, And | Or | Xor):
-        return formula.parts
-    return (formula.part,) if isinstance(formula, Not | Exists) else ()
+    if isinstance(formula, _WithPart):
+        return (formula.part,)
+    return formula.parts if isinstance(formula, _WithParts) else ()
 
 
 def atoms_of(formula: Formula) -> Iterator[Atom]:
@@ -177,8 +186,10 @@ def variables_in(terms: Iterable[Term]) -> set[Var]:
 
 
 def free_variables(formula: Formula) -> set[Var]:
-    if isinstance(formula, Atom | Condition):
+    if isinstance(formula, _WithTerms):
         return variables_in(formula.terms)
+    if isinstance(formula, Not):
+        return free_variables(formula.part)
     free = set[Var]().union(*map(free_variables, children(formula)))
     return free.difference(formula.variables) if isinstance(formula, Exists) else free
 
@@ -216,17 +227,17 @@ def substitute(formula: Formula, values: Mapping[Var, Term]) -> Formula:
     def new(term: Term) -> Term:
         return values.get(term, term) if isinstance(term, Var) else term
 
+    if isinstance(formula, Not):
+        return Not(substitute(formula.part, values))
+    if isinstance(formula, (Equal, Less)):
+        return type(formula)(new(formula.left), new(formula.right))
     match formula:
         case Atom(table, columns, terms):
             return Atom(table, columns, tuple(map(new, terms)))
-        case Equal(left, right) | Less(left, right):
-            return type(formula)(new(left), new(right))
         case Test(sql, terms):
             return Test(sql, tuple(map(new, terms)))
         case Computed(result, sql, arguments):
             return Computed(new(result), sql, tuple(map(new, arguments)))
-        case Not(part):
-            return Not(substitute(part, values))
         case And(parts) | Or(parts):
             return type(formula)(tuple(substitute(part, values) for part in parts))
         case Xor((left_part, right_part)):

@@ -10,9 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 from ..logic.conjunctive import Conjunctive, linked, simplify
-from ..logic.constraints import Constraints, polarity
 from ..logic.formula import (
-    NULL,
     Atom,
     Equal,
     Formula,
@@ -23,7 +21,7 @@ from ..logic.formula import (
     free_variables,
     substitute,
 )
-from .overlap import Facts, Overlaps, Site
+from .overlap import Facts, Overlaps
 
 Attribute = tuple[str, int]  # a table's source, and a position in its atoms
 
@@ -46,7 +44,7 @@ def find_shattering(
     queries: Sequence[Conjunctive], facts: Facts, overlaps: Overlaps
 ) -> Equal | Shattering | None:
     """An open equation between parameters, or else a split on a value, that parts two atoms."""
-    known = Constraints(facts)
+    known = overlaps.known(facts)
     splits: dict[Term, dict[Conjunctive, Var]] = {}
     for query, other in product(queries, repeat=2):
         for site, model in overlaps.pairs(query, other, facts):
@@ -54,7 +52,7 @@ def find_shattering(
                 term, theirs = site.atom.terms[i], model.atom.terms[i]
                 if not site.is_fixed(term):
                     assert isinstance(term, Var)
-                    for value in _values_told_apart(model, theirs):
+                    for value in model.values_told_apart[i]:
                         if site.constraints.equal(term, value) is None:
                             splits.setdefault(value, {}).setdefault(query, term)
                 elif model.is_fixed(theirs) and known.equal(term, theirs) is None:
@@ -62,38 +60,21 @@ def find_shattering(
     return next((Shattering(value, variables) for value, variables in splits.items()), None)
 
 
-def _values_told_apart(site: Site, term: Term) -> Iterator[Term]:
-    if site.is_fixed(term):
-        yield term
-        return
-    for condition in site.conditions:
-        if isinstance(condition, Not) and isinstance(equation := condition.part, Equal):
-            for side, value in (equation.terms, equation.terms[::-1]):
-                # Joins guard against NULL all over. Splitting on it would gain nothing.
-                if side == term and site.is_fixed(value) and value != NULL:
-                    yield value
-
-
 def align_filters(
     query: Conjunctive, union: Sequence[Conjunctive], facts: Facts, overlaps: Overlaps
 ) -> list[Conjunctive]:
     """The query in the cases of a filter that an overlapping atom has, if there is one."""
-    for other in union:
-        for site, model in overlaps.pairs(query, other, facts):
-            pairs = zip(model.atom.terms, site.atom.terms, strict=True)
-            carried = {t: mine for t, mine in pairs if isinstance(t, Var) and t in model.quantified}
-            for condition, _ in map(polarity, model.conditions):
-                needed = free_variables(condition) & model.quantified
-                if not needed <= carried.keys() or is_null_test(condition):
-                    continue
-                mine = substitute(condition, carried)
-                if free_variables(mine) & site.quantified and site.constraints.decide(mine) is None:
-                    return cases(query, [mine, Not(mine)])
+    filters = dict.fromkeys(
+        (site, condition)
+        for other in union
+        for site, model in overlaps.pairs(query, other, facts)
+        for condition in model.filters
+    )
+    for site, condition in filters:
+        mine = substitute(condition, dict(zip(site.column_variables, site.atom.terms, strict=True)))
+        if free_variables(mine) & site.quantified and site.constraints.decide(mine) is None:
+            return cases(query, [mine, Not(mine)])
     return [query]
-
-
-def is_null_test(condition: Formula) -> bool:
-    return isinstance(condition, Equal) and NULL in condition.terms
 
 
 def rank(

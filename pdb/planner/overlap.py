@@ -7,8 +7,18 @@ from itertools import combinations
 
 from ..logic.budget import Budget
 from ..logic.conjunctive import Conjunctive
-from ..logic.constraints import Constraints
-from ..logic.formula import NULL, Atom, Equal, Formula, Term, Var
+from ..logic.constraints import Constraints, polarity
+from ..logic.formula import (
+    NULL,
+    Atom,
+    Equal,
+    Formula,
+    Term,
+    Var,
+    free_variables,
+    is_null_test,
+    substitute,
+)
 from ..logic.schema import ROW_ID, Key, Table
 
 # What is known about the parameters.
@@ -35,8 +45,47 @@ class Site:
         block, columns = self.atom.table.exclusive, self.atom.columns
         return tuple(range(len(columns)) if block is None else map(columns.index, block))
 
+    @cached_property
+    def column_variables(self) -> list[Var]:
+        return [Var(f"\0{position}") for position in range(len(self.atom.terms))]
+
+    @cached_property
+    def filters(self) -> list[Formula]:
+        """The conditions on this row alone, in terms of `column_variables` and without sign.
+
+        Guards against NULL are left out. Joins have them all over, and splitting on them
+        would gain nothing.
+        """
+        pairs = zip(self.atom.terms, self.column_variables, strict=True)
+        columns = {t: column for t, column in pairs if isinstance(t, Var) and t in self.quantified}
+        return [
+            substitute(condition, columns)
+            for condition, _ in map(polarity, self.conditions)
+            if free_variables(condition) & self.quantified <= columns.keys()
+            and not is_null_test(condition)
+        ]
+
+    @cached_property
+    def values_told_apart(self) -> list[list[Term]]:
+        """For each position, the constants and parameters that it must equal or differ from."""
+        equations = [f.terms for f in self.filters if isinstance(f, Equal)]
+        return [
+            [term]
+            if self.is_fixed(term)
+            else [
+                value
+                for sides in equations
+                for side, value in (sides, sides[::-1])
+                if side == column and value not in self.column_variables
+            ]
+            for term, column in zip(self.atom.terms, self.column_variables, strict=True)
+        ]
+
     def is_fixed(self, term: Term) -> bool:
         return term not in self.quantified
+
+
+Pair = tuple[Site, Site]
 
 
 class Overlaps:
@@ -45,21 +94,19 @@ class Overlaps:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self.sites = cache(_sites)
+        self.known = cache(Constraints)
+        self.pairs = cache(self._meeting_pairs)
         self._pairs = cache(self._possible_pairs)
         self._meets = cache(self._can_meet)
 
-    def pairs(
-        self, one: Conjunctive, other: Conjunctive, facts: Facts
-    ) -> Iterator[tuple[Site, Site]]:
-        """The sites of `one` and of the twin of `other` that can match the same row."""
-        for pair in self._pairs(one, other):
-            if not facts or self._meets(*pair, facts):
-                yield pair
-
     def dependent(self, one: Conjunctive, other: Conjunctive, facts: Facts) -> bool:
-        return any(True for _ in self.pairs(one, other, facts))
+        return bool(self._pairs(one, other) and self.pairs(one, other, facts))
 
-    def _possible_pairs(self, one: Conjunctive, other: Conjunctive) -> list[tuple[Site, Site]]:
+    def _meeting_pairs(self, one: Conjunctive, other: Conjunctive, facts: Facts) -> list[Pair]:
+        """The sites of `one` and of the twin of `other` that can match the same row."""
+        return [pair for pair in self._pairs(one, other) if not facts or self._meets(*pair, facts)]
+
+    def _possible_pairs(self, one: Conjunctive, other: Conjunctive) -> list[Pair]:
         self._budget.spend()
         return [
             (left, right)

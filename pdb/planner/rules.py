@@ -8,6 +8,7 @@ whole. Hence there is no backtracking, and the first dead end is the witness.
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import combinations
 
 from ..logic.budget import OverBudget
@@ -22,6 +23,7 @@ from ..logic.formula import (
     Var,
     disjunction,
     free_variables,
+    is_null_test,
     negation,
 )
 from . import fragments, lattice, separators
@@ -70,6 +72,8 @@ class Rules:
         self._plans: dict[tuple[Event, Facts], Plan] = {}
         self._nodes: dict[object, Plan] = {}
         self._depth = 0
+        self._about = cache(_about)
+        self._neighbours = cache(self._find_neighbours)
         self._rules: list[Callable[[Event, Facts], Plan | None]] = [
             self._settled,
             self._ground_atom,
@@ -87,7 +91,7 @@ class Rules:
 
     def plan(self, event: Event, facts: Facts = frozenset()) -> Plan:
         """Raises `Unsafe` if there is none."""
-        facts = _about(self.events.parameters(event), facts)
+        facts = self._about(self.events.parameters(event), facts)
         if (event, facts) in self._plans:
             return self._plans[event, facts]
         self.events.budget.spend(20 + len(self.events.members(event)) ** 2 // 4)
@@ -106,7 +110,7 @@ class Rules:
     def _settled(self, event: Event, facts: Facts) -> Plan | None:
         if event in (ALWAYS, NEVER):
             return self._node(Constant, event, event == ALWAYS)
-        known = Constraints(facts)
+        known = self.overlaps.known(facts)
         outcomes = {n: known.decide(condition) for n, condition in self._conditions(event).items()}
         settled = {
             n: ALWAYS if holds else NEVER for n, holds in outcomes.items() if holds is not None
@@ -134,7 +138,7 @@ class Rules:
         """Independent join and independent union."""
         if isinstance(event, int):
             return None
-        neighbours = self._neighbours(event, facts)
+        neighbours = self._neighbours(self.events.members(event), facts)
         groups = linked(
             self.events.ordered(event.parts),
             lambda part: [other for n in self.events.members(part) for other in neighbours[n]],
@@ -166,7 +170,7 @@ class Rules:
         """On a ground atom, or any other connected query that is independent of the rest."""
         if isinstance(event, int):
             return None
-        alone = [n for n, near in self._neighbours(event, facts).items() if near <= {n}]
+        alone = [n for n, near in self._neighbours(self.events.members(event), facts).items() if near <= {n}]
         if not alone:
             return None
         number = _most_used(event, alone)
@@ -312,9 +316,9 @@ class Rules:
         queries = ((n, self.events.queries[n]) for n in sorted(self.events.members(event)))
         return {n: q.conditions[0] for n, q in queries if not q.atoms and not q.variables}
 
-    def _neighbours(self, event: Event, facts: Facts) -> dict[int, set[int]]:
+    def _find_neighbours(self, members: frozenset[int], facts: Facts) -> dict[int, set[int]]:
         """For each member, the members that it is not independent of."""
-        queries = {n: self.events.queries[n] for n in sorted(self.events.members(event))}
+        queries = {n: self.events.queries[n] for n in sorted(members)}
         near = {n: set() if query.certain else {n} for n, query in queries.items()}
         for (n, one), (m, other) in combinations(queries.items(), 2):
             if self.overlaps.dependent(one, other, facts):
@@ -347,7 +351,7 @@ def _most_used(event: Event, numbers: list[int]) -> int:
 
 
 def _has_filter(query: Conjunctive) -> bool:
-    return not all(fragments.is_null_test(polarity(c)[0]) for c in query.conditions)
+    return not all(is_null_test(polarity(c)[0]) for c in query.conditions)
 
 
 def _widest_first(union: lattice.Union) -> tuple[int, list[int]]:

@@ -6,12 +6,11 @@ from functools import lru_cache
 
 from ..logic import formula as logic
 from ..logic.budget import Budget, OverBudget
-from ..logic.formula import Atom, Equal, Formula, Not, atoms_of
+from ..logic.formula import Atom, Equal, Formula, Not, atoms_of, is_null_test
 from ..logic.query import Query
 from ..logic.unions import layouts_of
 from . import lattice, separators
 from .events import ANY, Events
-from .fragments import is_null_test
 from .naming import SeparatorNames
 from .overlap import keys_within
 from .plan import Element, Verdict, Witness, nodes

@@ -29,6 +29,7 @@ _OWN_SETTINGS = """
     SET enable_progress_bar = false;
     SET python_enable_replacements = false"""
 _BYTES = {"bytes": 0, "KiB": 10, "MiB": 20, "GiB": 30, "TiB": 40, "PiB": 50}
+_HEADER_BYTES, _BLOCK_BYTES = 3 << 12, 1 << 18  # what a DuckDB file is made of
 _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
 # Engines on one connection share its transaction, so they share a lock too.
@@ -173,9 +174,10 @@ def _open(target: object, read_only: bool) -> Connection:
     if not in_memory:
         # DuckDB takes `md:x` or `s3://x` for a service, and would download its extension.
         path = os.path.abspath(path)
-        _require_database(path)
     try:
         with _translated():
+            if not in_memory:
+                _require_database(path)
             connection = duckdb.connect(path, read_only=read_only and not in_memory)
             connection.execute(_OWN_SETTINGS)
     except Error as error:
@@ -189,12 +191,13 @@ def _open(target: object, read_only: bool) -> Connection:
 
 
 def _require_database(path: str) -> None:
-    """DuckDB opens a data file as a database in memory, and SQLite's through an extension."""
-    if re.search(r"\.(csv|tsv|json|jsonl|ndjson|parquet|xlsx)(\.gz|\.zst)?$", path, re.IGNORECASE):
-        raise DataError(f"{path} is a data file, not a DuckDB database. Load it as a table.")
-    # Only a file that is not open in DuckDB may be read here: closing it would drop the lock.
-    if path.endswith((".sqlite", ".sqlite3")) and os.path.exists(path):
-        raise DataError(f"{path} is a SQLite database, not a DuckDB database.")
+    """DuckDB would open a CSV file as a database in memory, and SQLite's through a download."""
+    size = os.path.getsize(path) if os.path.isfile(path) else None
+    if size is None or (size > _HEADER_BYTES and size % _BLOCK_BYTES == _HEADER_BYTES):
+        return
+    # Reading the file here would release the lock of any connection that has it open.
+    with suppress(duckdb.ResourceInUseException):
+        duckdb.connect(f"duckdb:{path}", read_only=True).close()
 
 
 @contextmanager

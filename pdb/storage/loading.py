@@ -37,10 +37,11 @@ def load(
     engine.require_writable()
     if not isinstance(name, str) or not name.strip():
         raise QueryError(f"A table's name must be some text, not {name!r}.")
-    label = os.fspath(source) if isinstance(source, str | os.PathLike) else name
+    label = os.fsdecode(source) if isinstance(source, str | os.PathLike) else name
     request = Request(label, columns, prob, encoding, delimiter, decimal, date_format, sheet)
     with engine.lock:
-        _destination(engine, name, replace)  # before a long read rather than after it
+        if isinstance(source, str | os.PathLike):
+            _destination(engine, name, replace)  # fail before a long read rather than after it
         with _stage(engine, source, request) as select, engine.snapshot():
             found = tuple(Column(*column) for column in engine.bind(select))
             names = [column.name for column in found]

@@ -1,5 +1,6 @@
 """Runs ordinary SQL, which ignores uncertainty but keeps declarations true."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -23,6 +24,7 @@ _WRITES = (StatementType.INSERT, StatementType.UPDATE, StatementType.MERGE_INTO,
 _READS = (StatementType.SELECT, StatementType.TRANSACTION, StatementType.SET)
 # Neither BEGIN nor CHECKPOINT, which is a CALL, can run inside a transaction.
 _BARE = (StatementType.TRANSACTION, StatementType.CALL)
+_EXPORT_WARNING = "EXPORT DATABASE leaves out declarations. Declare the tables again after IMPORT."
 
 
 def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Output:
@@ -70,6 +72,8 @@ def _run(
     catalog: Catalog, statement: Statement, params: Parameters | None, can_undo: bool
 ) -> Output:
     engine, sql = catalog.engine, statement.query
+    if statement.type == StatementType.EXPORT:
+        warnings.warn(_EXPORT_WARNING, stacklevel=4)
     if statement.type in _BARE:
         names, rows = engine.run(sql, params)
     else:

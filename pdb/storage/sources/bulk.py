@@ -32,7 +32,6 @@ _CONVERSIONS = {
         "TIMESTAMPTZ",
         r"{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}(Z|[-+]\d\d(:\d\d)?)')",
     ),
-    "empty": ('"NULL"', "false"),
 }
 _MISFITS_FETCHED = 100
 _ROWS_COMPARED = 20
@@ -43,18 +42,24 @@ class Scan:
     sample: Grid
     source: str  # for a FROM clause
     cells: Sequence[str]  # the text of each column, in SQL
-    conditions: Sequence[str]  # what every row must meet besides
+    strays: str | None  # a SELECT that has a row if the file has values outside these columns
     is_json: bool = False  # where an empty text is not NULL
 
 
 @contextmanager
 def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterator[str]:
-    grid, tried = scan.sample, []
+    grid, tried, notes = scan.sample, list[str](), list(request.notes)
     size = len(grid.columns[0])
+    if scan.strays:
+        with _copied(engine, scan.strays) as table:
+            if engine.rows(f"FROM {table}"):
+                raise DataError("there are more columns than the sample has")
     while True:
-        request.notes[:] = [note for note in request.notes if not note.startswith("column ")]
+        request.notes[:] = notes
         readings = read_columns(grid, request)
-        select = _select(scan, readings)
+        select = _select(scan, readings, lenient=False)
+        if select in tried:
+            select = _select(scan, readings, lenient=True)
         if select in tried:
             raise DataError("some cells are spelled unusually")
         tried.append(select)
@@ -71,50 +76,52 @@ def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterato
             grid.columns[place] = [*grid.columns[place], *cleaned]
 
 
-def _select(scan: Scan, readings: Sequence[Reading]) -> str:
-    cells = [f"t{place}" for place in range(len(readings))]
-    values, tests = [], ["whole"]
-    for place, (cell, reading) in enumerate(zip(cells, readings, strict=True)):
+def _select(scan: Scan, readings: Sequence[Reading], lenient: bool) -> str:
+    """Columns v0, v1, ... and `misfit`. To be `lenient` with spaces and 85% takes more time."""
+    texts, values, tests = [], [], ["true"]
+    for place, (raw, reading) in enumerate(zip(scan.cells, readings, strict=True)):
+        cell, name = f"t{place}", f"v{place}"
         if reading.kind == "text":
-            value = _cleaned(cell, scan.is_json)
-            # After spaces, a quote may or may not open a field.
-            tests += [] if scan.is_json else [f"({cell} LIKE ' %\"%') IS NOT TRUE"]
+            value = _cleaned(cell, keep_empty=scan.is_json)
+            if not scan.is_json:  # after spaces, a quote may or may not open a field
+                tests.append(f"({cell} >= '!' OR {cell} IS NULL OR NOT contains({cell}, '\"'))")
         else:
-            value, test = _converted(cell, f"v{place}", reading)
+            raw = _cleaned(raw, keep_empty=False) if lenient else raw
+            value, test = _converted(cell, name, reading, lenient)
             tests.append(test)
-        values.append(f"{value} AS v{place}")
-    named = ", ".join(f"{sql} AS {cell}" for sql, cell in zip(scan.cells, cells, strict=True))
-    texts = (
-        f"SELECT {named}, {' AND '.join([*scan.conditions, 'true'])} AS whole FROM {scan.source}"
-    )
-    misfit = f"CASE WHEN {' AND '.join(tests)} THEN NULL ELSE [{', '.join(cells)}] END AS misfit"
-    kept = ", ".join(f"v{place}" for place in range(len(cells)))
-    return f"SELECT {kept}, {misfit} FROM (SELECT *, {', '.join(values)} FROM ({texts}))"
+        texts.append(f"{raw} AS {cell}")
+        values.append(f"{value} AS {name}")
+    cells, names = (", ".join(f"{kind}{n}" for n in range(len(readings))) for kind in "tv")
+    return f"""
+        SELECT {names}, CASE WHEN {" AND ".join(tests)} THEN NULL ELSE [{cells}] END AS misfit
+        FROM (SELECT *, {", ".join(values)} FROM (SELECT {", ".join(texts)} FROM {scan.source}))"""
 
 
 def _cleaned(cell: str, keep_empty: bool) -> str:
-    is_plain = (
-        f"strlen({cell}) = length({cell}) AND {cell} >= '!' AND right({cell}, 1) >= '!'"  # ASCII
-    )
+    ends_in_space = " OR ".join(f"suffix({cell}, '{space}')" for space in SPACES if space.isascii())
+    is_plain = f"strlen({cell}) = length({cell}) AND {cell} >= '!' AND NOT ({ends_in_space})"
     cleaned = f"nfc_normalize(replace(trim({cell}, {quote_text(SPACES)}), chr(160), ' '))"
     cleaned = cleaned if keep_empty else f"nullif({cleaned}, '')"
     return f"CASE WHEN {is_plain} THEN {cell} ELSE {cleaned} END"
 
 
-def _converted(cell: str, name: str, reading: Reading) -> tuple[str, str]:
+def _converted(cell: str, name: str, reading: Reading, lenient: bool) -> tuple[str, str]:
     """A cell's value, and a test of the cell in which that value is called `name`."""
+    if reading.kind == "empty":
+        return "NULL", f"{cell} IS NULL"
     if reading.kind not in _CONVERSIONS:
         raise DataError("DuckDB cannot read formulas")
     sql_type, test = _CONVERSIONS[reading.kind]
-    if reading.kind == "empty":
-        return "NULL", f"{cell} IS NULL"
-    test = test.format(value=name, cell=cell, moment=_ISO_MOMENT)
-    value = f"TRY_CAST({cell} AS {sql_type})"
+    text, test = cell, test.format(value=name, cell=cell, moment=_ISO_MOMENT)
     if reading.decimal == ",":
-        value = f"TRY_CAST(replace({cell}, ',', '.') AS {sql_type})"
-        test += f" AND NOT contains({cell}, '.')"
+        text, test = f"replace({text}, ',', '.')", f"{test} AND NOT contains({cell}, '.')"
+    if reading.kind == "number" and lenient:
+        text = f"replace({text}, '%', 'e-2')"
     missing = f"{name} IS NULL AND lower({cell}) IN ({', '.join(map(quote_text, sorted(MISSING)))})"
-    return value, f"CASE WHEN {test} THEN true ELSE {cell} IS NULL OR {missing} END"
+    return (
+        f"TRY_CAST({text} AS {sql_type})",
+        f"CASE WHEN {test} THEN true ELSE {cell} IS NULL OR {missing} END",
+    )
 
 
 @contextmanager
@@ -124,7 +131,7 @@ def _copied(engine: DuckDBEngine, select: str) -> Iterator[str]:
             if engine.in_transaction():
                 # A malformed row would abort the caller's transaction, so rehearse outside it.
                 with engine.connection() as connection, connection.cursor() as other:
-                    other.execute(f"SELECT count(misfit) FROM ({select})").fetchall()
+                    other.execute(f"SELECT count(COLUMNS(*)) FROM ({select})").fetchall()
             table = stack.enter_context(engine.temporary(select))
         except LimitError:
             raise

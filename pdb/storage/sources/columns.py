@@ -139,7 +139,7 @@ class _Column:
         if max(integers, default=0) >= 1 << (63 if is_integer else 53):
             raise ValueError("digits would be lost")
         if _DATE_NAME.search(self.name) and all(2e4 < number < 6e4 for number in found.values()):
-            note = "holds numbers that may be a spreadsheet's serial dates. If so, format them as dates"
+            note = "has numbers that may be a spreadsheet's serial dates. If so, reformat it"
             self._request.notes.append(f"column {self.name} {note}")
         if is_integer:
             return self._reading("integer", found)

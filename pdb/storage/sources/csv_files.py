@@ -36,8 +36,9 @@ def scan(file: TextFile, request: Request) -> Scan:
         {file.sql_path}, auto_detect = false, hive_partitioning = false, header = false,
         compression = '{file.compression}', delim = {quote_text(delimiter)}, quote = '"',
         escape = '"', skip = {layout.rows_above}, columns = {{{columns}}})"""
-    unnamed = [f"c{place} IS NULL" for place in range(width) if place not in layout.places]
-    return Scan(layout.grid, source, [f"c{place}" for place in layout.places], unnamed)
+    unnamed = [f"c{place} IS NOT NULL" for place in range(width) if place not in layout.places]
+    strays = f"SELECT 1 FROM {source} WHERE {' OR '.join(unnamed)} LIMIT 1" if unnamed else None
+    return Scan(layout.grid, source, [f"c{place}" for place in layout.places], strays)
 
 
 def _layout(text: str, file: TextFile, request: Request) -> tuple[Layout, str, int]:

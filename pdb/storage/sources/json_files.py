@@ -50,14 +50,18 @@ def scan(file: TextFile, request: Request) -> Scan:
     if len(records) < 2:
         raise DataError("not a sequence of records")
     grid, keys = _grid(records, request)
-    source = f"""read_json(
-        {file.sql_path}, columns = {{record: 'MAP(VARCHAR, VARCHAR)'}}, records = false,
-        format = '{"array" if is_array else "unstructured"}', hive_partitioning = false,
-        compression = '{file.compression}')"""
     literals = list(map(quote_text, keys))
-    known = f"list_has_all([{', '.join(literals)}], map_keys(record))"
-    conditions = ["record IS NOT NULL", *[known] * (request.columns is None)]
-    return Scan(grid, source, [f"record[{key}]" for key in literals], conditions, is_json=True)
+    arguments = (
+        f"{file.sql_path}, format = '{'array' if is_array else 'unstructured'}', "
+        f"hive_partitioning = false, compression = '{file.compression}'"
+    )
+    columns = ", ".join(f"{key}: 'VARCHAR'" for key in literals)
+    source = f"read_json({arguments}, records = true, columns = {{{columns}}})"
+    # DuckDB would pass over a key that the sample lacks.
+    known = f"list_has_all([{', '.join(literals)}], json_keys(json))"
+    strays = f"SELECT 1 FROM read_json_objects({arguments}) WHERE NOT {known} LIMIT 1"
+    cells = [f"#{place + 1}" for place in range(len(keys))]
+    return Scan(grid, source, cells, None if request.columns else strays, is_json=True)
 
 
 def _values(text: str, gap: re.Pattern[str]) -> Iterator[Any]:

@@ -6,6 +6,7 @@ from functools import cache
 _GROUP_SPACES = "\u00a0\u202f\u2009'’"
 _PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．，－％−", "0123456789.,-%-")
 _INTEGER = re.compile(r"-?[1-9][0-9]{0,17}|0")
+_DECIMAL = re.compile(r"-?(?:[1-9][0-9]*|0)\.[0-9]+")
 _NEGATED = re.compile(r"\(([0-9].*)\)|([0-9].*)-")
 # Such text would lose something as a number: 007, +4420, 12E4.
 _IDENTIFIER = re.compile(r"[-+]?0[0-9].*|\+[0-9]{6,}|[0-9]+E[0-9]+|-0")
@@ -20,6 +21,8 @@ def read_number(text: str, decimal: str) -> int | float:
     """
     if _INTEGER.fullmatch(text):
         return int(text)
+    if decimal == "." and _DECIMAL.fullmatch(text):
+        return float(text)
     if not text.isascii():
         text = text.translate(_PLAIN_DIGITS)
     if negated := _NEGATED.fullmatch(text):

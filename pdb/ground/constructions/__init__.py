@@ -1,0 +1,1 @@
+"""The FBDD constructions of Beame, Li, Roy and Suciu, one to a module."""

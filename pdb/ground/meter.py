@@ -1,0 +1,67 @@
+"""Keeps the work that Python does on circuits within the same limits as the kernel's."""
+
+import math
+from collections.abc import Callable, Generator, Hashable
+from time import monotonic
+from typing import TypeVar
+
+from ..errors import LimitError
+from .counting import Limits, _limit_message
+
+Call = TypeVar("Call", bound=Hashable)
+Value = TypeVar("Value")
+
+# A dictionary entry with a small tuple for its key, and room for the table to double.
+ENTRY_BYTES = 250
+
+
+class Meter:
+    """The time from now on, and the memory, that one activity may take."""
+
+    def __init__(self, limits: Limits, activity: str) -> None:
+        self._limits = limits
+        self._activity = activity
+        self._deadline = math.inf if limits.seconds is None else monotonic() + limits.seconds
+        self._memory = math.inf if limits.memory is None else limits.memory
+
+    def spend(self, size: int = 0) -> None:
+        """Account for `size` more bytes, and look at the clock."""
+        self._memory -= size
+        if self._memory < 0:
+            raise LimitError(_limit_message("memory", self._limits, self._activity))
+        if monotonic() > self._deadline:
+            raise LimitError(_limit_message("time", self._limits, self._activity))
+
+
+def memoized(
+    step: Callable[[Call], Generator[Call, Value, Value]], meter: Meter
+) -> Callable[[Call], Value]:
+    """A recursive function with a cache, and with no use for the machine's stack.
+
+    `step` yields the argument of each recursive call, and is sent the result.
+
+    >>> def triangle(n):
+    ...     return n and n + (yield n - 1)
+    >>> memoized(triangle, Meter(Limits(), "adding"))(5000)
+    12502500
+    """
+    known: dict[Call, Value] = {}
+
+    def function(start: Call) -> Value:
+        stack = [] if start in known else [(start, step(start))]
+        sent: Value | None = None
+        while stack:
+            call, running = stack[-1]
+            try:
+                inner = running.send(sent)  # type: ignore[arg-type]
+                while inner in known:
+                    inner = running.send(known[inner])
+                stack.append((inner, step(inner)))
+                sent = None
+                meter.spend(ENTRY_BYTES)
+            except StopIteration as finished:
+                known[call] = sent = finished.value
+                stack.pop()
+        return known[start]
+
+    return function

@@ -1,0 +1,113 @@
+"""Results on standard output, as a table, CSV or JSON."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from ..answers import Row
+from ..formatting import counted, printable, value_text
+from ..result import Result, distinct_names
+from ..tabulation import TextColumn, answer_columns, plain_columns, text_table
+from . import terminal
+
+_FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
+_PLAIN_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+@dataclass
+class Printer:
+    format: str = "table"
+    raw: bool = False
+    # The most rows in a table on a terminal. Files and pipes always get them all.
+    rows: int | None = 40
+
+    def result(self, result: Result) -> None:
+        if self.format == "table":
+            notes = [result.method] if result.exact else [result.method, "~ marks an estimate"]
+            self._table(result._text_columns(self._limit()), len(result), *notes)
+        elif result.exact:
+            self._records(result.columns, result.rows)
+        else:
+            names = [*result.columns, *(f"{result.columns[-1]}_{end}" for end in ("low", "high"))]
+            pairs = zip(result.rows, result.bounds, strict=True)
+            self._records(names, [(*row, *bounds) for row, bounds in pairs])
+
+    def scores(self, names: Sequence[str], rows: Sequence[Row]) -> None:
+        """Rows whose last value is to be shown as a probability is."""
+        if self.format == "table":
+            self._table(answer_columns(names, rows[: self._limit()], None), len(rows))
+        else:
+            self._records(names, rows)
+
+    def plain(self, names: Sequence[str], rows: Sequence[Row]) -> None:
+        if self.format == "table":
+            self._table(plain_columns(names, rows[: self._limit()]), len(rows))
+        else:
+            self._records(names, rows)
+
+    def _limit(self) -> int | None:
+        return self.rows if sys.stdout.isatty() else None
+
+    def _table(self, columns: Sequence[TextColumn], total: int, *notes: str) -> None:
+        header, rule, *body = text_table(columns, terminal.screen_width())
+        lines = [terminal.styled(header, "bold", sys.stdout), rule, *body]
+        if sys.stdout.isatty():
+            size = counted(total, "row")
+            if len(body) < total:
+                size = f"first {len(body):,} of {size}"
+                notes = (*notes, ".set rows none shows all")
+            lines.append(terminal.styled(f"({'; '.join([size, *notes])})", "dim", sys.stdout))
+        terminal.write(lines)
+
+    def _records(self, names: Sequence[str], rows: Sequence[Row]) -> None:
+        if self.format == "json":
+            terminal.write(_json_lines(distinct_names(names), rows))
+            return
+        lines = (",".join(_csv_field(value, self.raw) for value in row) for row in [names, *rows])
+        terminal.write(map(printable, lines) if sys.stdout.isatty() else lines)
+
+
+def _csv_field(value: Any, raw: bool) -> str:
+    """NULL is an empty field, and the empty string a pair of quotes."""
+    if value is None:
+        return ""
+    text = value_text(value)
+    is_number = isinstance(value, int | float | Decimal | Fraction)
+    if not (raw or is_number) and _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if not text or _NEEDS_QUOTES.search(text) else text
+
+
+def _json_lines(names: Sequence[str], rows: Sequence[Row]) -> Iterator[str]:
+    if not rows:
+        yield "[]"
+    keys = [f"{_json(name)}: " for name in names]
+    for number, row in enumerate(rows, 1):
+        record = ", ".join(key + _json(value) for key, value in zip(keys, row, strict=True))
+        yield f"{'[' if number == 1 else ' '}{{{record}}}{']' if number == len(rows) else ','}"
+
+
+def _json(value: Any) -> str:
+    """Unlike json.dumps, keeps every digit of a Decimal, and never writes a bare NaN."""
+    match value:
+        case None:
+            return "null"
+        case int() | Decimal():
+            return value_text(value)
+        case float() if math.isfinite(value):
+            return repr(value)
+        case list() | tuple():
+            return "[" + ", ".join(map(_json, value)) + "]"
+        case dict():
+            pairs = (f"{_json(value_text(key))}: {_json(item)}" for key, item in value.items())
+            return "{" + ", ".join(pairs) + "}"
+    text = value_text(value)
+    readable = text.isprintable() and sys.stdout.encoding.lower() == "utf-8"
+    return json.dumps(text, ensure_ascii=not readable)

@@ -1,0 +1,115 @@
+"""The state of one run of the shell, and what happens around every statement."""
+
+import os
+import re
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..database import Database
+from ..errors import Error, LimitError, QueryError
+from . import terminal
+from .commands import LOAD_OPTIONS, run_command
+from .output import Printer
+from .progress import ProgressDisplay
+from .scanning import Statement, split
+from .scripts import read_script
+from .settings import SETTINGS
+from .statements import run_statement
+
+_OPTION = re.compile(r"\b([a-z_]+)=")
+
+
+class Session:
+    def __init__(self, database: Database, printer: Printer, options: dict[str, Any]) -> None:
+        self.database = database
+        self.printer = printer
+        self.options = options  # keyword arguments for `query`
+        self.timer = False
+        self.interactive = False
+        self.failed = False
+        self._open_scripts: list[str] = []
+        self._display = ProgressDisplay()
+        database._progress = self._display.report
+
+    def run(self, statements: Iterable[Statement], origin: str | None = None) -> bool:
+        """Run statements until one fails, and return whether none did."""
+        for statement in statements:
+            place = origin and f"line {statement.line} of {origin}"
+            if not self.attempt(partial(self._run_one, statement.text), place):
+                return False
+        return True
+
+    def run_file(self, path: Path) -> bool:
+        script, identity = read_script(path), os.path.realpath(path)
+        if identity in self._open_scripts:
+            raise QueryError(f"{path} reads itself.")
+        self._open_scripts.append(identity)
+        try:
+            return self.run(split(script), str(path))
+        finally:
+            self._open_scripts.pop()
+
+    def attempt(self, action: Callable[[], None], place: str | None = None) -> bool:
+        """Do the action or report why not, and return whether it was done."""
+        try:
+            action()
+        except Error as error:
+            self.failed = True
+            self._report(error, place)
+            return False
+        return True
+
+    @contextmanager
+    def working(self, stage: str) -> Iterator[Database]:
+        """For calls into the database: shows progress meanwhile, and warnings afterwards."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                with self._display.showing(stage):
+                    yield self.database
+            finally:
+                for message in dict.fromkeys(str(warning.message) for warning in caught):
+                    terminal.warn(message)
+
+    def confirm(self, text: str) -> None:
+        """Tell a person that something was done. Scripts stay quiet."""
+        if self.interactive:
+            terminal.note(text)
+
+    def _run_one(self, text: str) -> None:
+        started, timed = time.perf_counter(), self.timer
+        (run_command if text.startswith(".") else run_statement)(self, text)
+        if timed and self.timer:
+            terminal.note(f"Time: {time.perf_counter() - started:.3f} s")
+
+    def _report(self, error: Error, place: str | None) -> None:
+        has_bounds = isinstance(error, LimitError) and error.result is not None
+        if isinstance(error, LimitError) and has_bounds:
+            self.printer.result(error.result)
+        terminal.complain(str(error))
+        if place:
+            terminal.note(f"The statement starts at {place}.")
+        if has_bounds:
+            terminal.note(_bounds_hint(self.options.get("epsilon")))
+        elif hint := _option_hint(str(error)):
+            terminal.note(hint)
+
+
+def _bounds_hint(epsilon: float | None) -> str:
+    wanted = "a larger epsilon" if epsilon else "an estimate, as with .set epsilon 0.01 or --epsilon,"
+    return f"The bounds above are all that is known. Accept {wanted} or raise the timeout."
+
+
+def _option_hint(message: str) -> str | None:
+    """How to pass, from the shell, an option that a message spells as a Python argument."""
+    for name in _OPTION.findall(message):
+        if name in LOAD_OPTIONS:
+            return f"In the shell, options follow the file: .load NAME FILE {name}=..."
+        if name in SETTINGS:
+            return f"In the shell: .set {name} VALUE"
+    return None

@@ -1,0 +1,59 @@
+import duckdb
+import pytest
+
+from probdb.storage import loading, statements
+from probdb.storage.catalog import Catalog
+from probdb.storage.duck import DuckDBEngine
+
+
+class Store:
+    """The storage layer on one connection, which also stands for a writer outside probdb."""
+
+    def __init__(self, target):
+        self.outside = target
+        self.engine = DuckDBEngine(target)
+        self.catalog = Catalog(self.engine)
+
+    def load(self, source, name="t", **options):
+        loading.load(self.catalog, name, source, **{"replace": True} | options)
+        return self.engine.rows(f"FROM {self.table(name).source}")
+
+    def execute(self, sql, params=None):
+        return statements.execute(self.catalog, sql, params)
+
+    def table(self, name="t"):
+        return self.catalog.find([name])
+
+    def types(self, name="t"):
+        return {column.name: column.type for column in self.table(name).columns}
+
+    def roles(self, name="t"):
+        """The names of the probability, the keys and the exclusive columns."""
+        table = self.table(name)
+        return (
+            table.probability and table.probability.name,
+            [[column.name for column in key.columns] for key in table.keys],
+            table.exclusive and [column.name for column in table.exclusive],
+        )
+
+
+@pytest.fixture
+def store():
+    with duckdb.connect() as connection:
+        yield Store(connection)
+
+
+@pytest.fixture
+def store_on():
+    return Store
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(content, name="data.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file
