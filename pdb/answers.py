@@ -1,5 +1,6 @@
 """What either route hands back, before ordering and presentation."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,3 +19,10 @@ class Answers:
     # For EXPLAIN ANALYZE: seconds per stage, and counts such as "lineage terms" or "width".
     seconds: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+
+
+def hashable(value: Any) -> Any:
+    """A key under which values that SQL groups together are equal."""
+    if isinstance(value, tuple | list | dict):
+        return tuple(map(hashable, value.items() if isinstance(value, dict) else value))
+    return math.nan if value != value else value

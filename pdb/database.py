@@ -3,12 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from . import routing
 from .answers import Row
 from .errors import LimitError, QueryError
-from .finishing import finish
 from .logic.query import Query
 from .options import Method, Numbers, Options, Progress
 from .parse.literals import Parameters
@@ -45,7 +44,7 @@ class Database:
     def query(
         self,
         text: str,
-        params: Parameters = None,
+        params: Parameters | None = None,
         *,
         method: Method = "auto",
         numbers: Numbers = "float",
@@ -66,7 +65,7 @@ class Database:
     def explain(
         self,
         text: str,
-        params: Parameters = None,
+        params: Parameters | None = None,
         *,
         method: Method = "auto",
         analyze: bool = False,
@@ -80,7 +79,12 @@ class Database:
             return explain(self._engine, statement, options, analyze)
 
     def compile(
-        self, text: str, params: Parameters = None, *, kind: str = "dldd", answer: Row | None = None
+        self,
+        text: str,
+        params: Parameters | None = None,
+        *,
+        kind: Literal["dldd", "fbdd"] = "dldd",
+        answer: Row | None = None,
     ) -> "Circuit":
         """The circuit of a Boolean query, or of one answer."""
         from .ground.compiling import compile_query
@@ -95,16 +99,18 @@ class Database:
     def influence(
         self,
         text: str,
-        params: Parameters = None,
+        params: Parameters | None = None,
         *,
         answer: Row | None = None,
         measure: str = "gradient",
     ) -> list[tuple[str, Row, float]]:
         """How much each row matters to a Boolean query, or to one answer. Largest first."""
+        from .influence import influence
+
         with self._engine.snapshot():
             query = self._single(text, params, "influence")
             options = Options(progress=self._progress)
-            return routing.influence(self._engine, query, answer, measure, options)
+            return influence(self._engine, query, answer, measure, options)
 
     def load(
         self,
@@ -135,7 +141,7 @@ class Database:
         """Say which column of an existing table or view is its probability, and what else holds."""
         self._catalog.declare(name, prob=prob, key=key, exclusive=exclusive)
 
-    def execute(self, sql: str, params: Parameters = None) -> list[Row]:
+    def execute(self, sql: str, params: Parameters | None = None) -> list[Row]:
         """Run ordinary SQL that ignores uncertainty. Returns its rows, if it has any."""
         return self._execute(sql, params)[1]
 
@@ -155,9 +161,7 @@ class Database:
     def _run(self, statement: Statement, options: Options, given: Query | None) -> Result:
         if options.top is not None:
             statement = _cut(statement, options.top)
-        options = replace(options, top=statement.top, threshold=statement.threshold)
-        each = [routing.answer(self._engine, query, options, given) for query in statement.queries]
-        answers = finish(statement, each, options.numbers)
+        answers = routing.run(self._engine, statement, options, given)
         result = Result(statement.columns, answers)
         if answers.limit_reached:
             error = LimitError(answers.limit_reached)
@@ -179,6 +183,6 @@ class Database:
 
 
 def _cut(statement: Statement, top: int) -> Statement:
-    if statement.order or statement.sums or statement.offset:
+    if not statement.most_probable_first or statement.offset:
         raise QueryError("top does not combine with ORDER BY, OFFSET or expected(). Use LIMIT.")
     return replace(statement, limit=top if statement.limit is None else min(top, statement.limit))

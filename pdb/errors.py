@@ -49,6 +49,14 @@ class LimitError(Error):
     result: Any = None
 
 
+class LineageTooLarge(LimitError):
+    """Grounding was refused before it began."""
+
+
+def impossible_evidence() -> QueryError:
+    return QueryError("The evidence is impossible: its probability is 0.")
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A suggestion to append to a message, or nothing.
 

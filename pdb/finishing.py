@@ -11,7 +11,7 @@ from typing import Any
 
 import duckdb
 
-from .answers import Answers, Row
+from .answers import Answers, Row, hashable
 from .errors import QueryError
 from .options import Numbers
 from .parse.statement import Cell, Cutoff, Ordering, Statement, Sum
@@ -70,7 +70,7 @@ def _expectations(statement: Statement, answers: list[Answers], numbers: Numbers
     for how, query, part in triples:
         terms: dict[Any, list[tuple[Any, Any, Bounds | None]]] = {}
         for i, row in enumerate(part.rows):
-            key = _hashable(row[: how.groups])
+            key = hashable(row[: how.groups])
             groups.setdefault(key, row[: how.groups])
             weight = _weight(how, row, summed=len(row) <= len(query.head))
             terms.setdefault(key, []).append(
@@ -128,13 +128,6 @@ def _convert(value: Any, numbers: Numbers) -> Any:
     import sympy
 
     return sympy.Rational(exact.numerator, exact.denominator)
-
-
-def _hashable(value: Any) -> Any:
-    """A key under which values that SQL groups together are equal."""
-    if isinstance(value, tuple | list | dict):
-        return tuple(map(_hashable, value.items() if isinstance(value, dict) else value))
-    return math.nan if value != value else value
 
 
 def _passes(statement: Statement, rows: list[Row], test: Cutoff | str) -> list[Any]:

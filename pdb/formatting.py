@@ -10,6 +10,7 @@ from typing import Any
 _DIGITS = 6
 # What a terminal acts on: control codes, line separators, and overrides of writing direction.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def format_value(value: Any) -> str:
@@ -77,6 +78,11 @@ def printable(text: str, keep: str = "") -> str:
     red\x1b[31m\n
     """
     return _CONTROL.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
+
+
+def dot_string(*lines: str) -> str:
+    """A quoted label for Graphviz, which shows the lines as they are."""
+    return '"' + "\\n".join(printable(line).translate(_DOT_ESCAPES) for line in lines) + '"'
 
 
 def display_width(text: str) -> int:

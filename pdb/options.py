@@ -11,6 +11,8 @@ from .errors import QueryError, did_you_mean
 Method = Literal["auto", "lifted", "dldd", "fbdd", "approx"]
 Numbers = Literal["float", "rational", "symbolic"]
 
+_DEFAULT_EPSILON = 0.01
+
 # Told what is being done and, where known, which fraction of it is finished.
 Progress = Callable[[str, float | None], None]
 
@@ -33,20 +35,24 @@ class Options:
         require_choice("method", self.method, get_args(Method))
         require_choice("numbers", self.numbers, get_args(Numbers))
         self._require("delta", Real, lambda x: 0 < x < 1, "a number between 0 and 1")
-        optional = [
-            ("epsilon", Real, lambda x: 0 < x < 1, "a number between 0 and 1"),
-            ("timeout", Real, lambda x: x > 0, "a positive number of seconds"),
-            ("top", Integral, lambda x: x > 0, "a positive whole number"),
-            ("seed", Integral, lambda x: 0 <= x < 2**64, "a whole number from 0 to 2**64 - 1"),
-        ]
-        for name, *rule in optional:
-            if getattr(self, name) is not None:
-                self._require(name, *rule)
+        if self.epsilon is not None:
+            self._require("epsilon", Real, lambda x: 0 < x < 1, "a number between 0 and 1")
+        if self.timeout is not None:
+            self._require("timeout", Real, lambda x: x > 0, "a positive number of seconds")
+        if self.top is not None:
+            self._require("top", Integral, lambda x: x > 0, "a positive whole number")
+        if self.seed is not None:
+            self._require("seed", Integral, lambda x: 0 <= x < 2**64, "a whole number under 2**64")
         if self.timeout == math.inf:
             object.__setattr__(self, "timeout", None)
         if self.numbers != "float" and (self.epsilon is not None or self.method == "approx"):
             asked = "epsilon" if self.epsilon is not None else 'method="approx"'
             raise QueryError(f'{asked} cannot be combined with numbers="{self.numbers}".')
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error that the caller accepts; 0 asks for exact answers."""
+        return self.epsilon or (_DEFAULT_EPSILON if self.method == "approx" else 0.0)
 
     def _require(self, name: str, kind: Any, fits: Callable[[Any], bool], wanted: str) -> None:
         value = getattr(self, name)

@@ -1,14 +1,17 @@
-"""Sends a query down the lifted or the grounded route."""
+"""Sends each query of a statement down the lifted or the grounded route."""
 
 from dataclasses import replace
 from time import perf_counter
 
 from .answers import Answers
-from .errors import UnsafeQueryError
-from .lifted.route import Planned, answer_by_plan
+from .errors import LineageTooLarge, UnsafeQueryError
+from .finishing import finish
+from .lifted.route import Planned, answer_by_plan, answer_given
+from .lifted.selections import Wanted
 from .logic.formula import conjunction
 from .logic.query import Query
 from .options import Options
+from .parse.statement import Statement, Sum
 from .planner.plan import Verdict
 from .planner.reasons import reason_for
 from .planner.verdicts import decide
@@ -17,8 +20,27 @@ from .storage.engine import Engine
 from .storage.nulls import has_nulls
 
 
-def answer(engine: Engine, query: Query, options: Options, given: Query | None = None) -> Answers:
-    """All possible answers, conditioned on a Boolean query if one is `given`."""
+def run(
+    engine: Engine, statement: Statement, options: Options, given: Query | None = None
+) -> Answers:
+    """The rows of a statement's result, conditioned on a Boolean query if one is `given`."""
+    options = replace(options, top=statement.top, threshold=statement.threshold)
+    queries = zip(statement.queries, statement.sums or [None], strict=True)
+    each = [_answer(engine, query, options, given, total) for query, total in queries]
+    return finish(statement, each, options.numbers)
+
+
+def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
+    """The planner's verdict, less a plan that the data's NULLs rule out."""
+    verdict = decide(query, with_lattices)
+    if verdict.if_no_nulls is None or has_nulls(engine, query):
+        return verdict
+    return verdict.if_no_nulls
+
+
+def _answer(
+    engine: Engine, query: Query, options: Options, given: Query | None, total: Sum | None
+) -> Answers:
     joint = query if given is None else replace(query, body=conjunction([query.body, given.body]))
     if options.numbers == "float" and any(table.symbolic for table in joint.tables):
         return _from_fractions(engine, query, options, given)
@@ -28,26 +50,12 @@ def answer(engine: Engine, query: Query, options: Options, given: Query | None =
     check_tables(engine, joint.tables, [key for plan in plans for key in plan.verdict.keys])
     checked = perf_counter()
     if plans:
-        answers = Answers(answer_by_plan(engine, plans[0], options.numbers, *plans[1:]), "lifted")
+        answers = _lifted(engine, plans, options, total)
         answers.seconds = {"running SQL": perf_counter() - checked}
     else:
-        # Imported late, with NumPy and the kernel, since most queries never need them.
-        from .ground.route import answer_by_lineage
-
-        answers = answer_by_lineage(engine, query, options, given and given.body)
-    answers.seconds = {
-        "planning": planned - started,
-        "checking": checked - planned,
-    } | answers.seconds
-    return answers
-
-
-def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
-    """The planner's verdict, less a plan that the data's NULLs rule out."""
-    verdict = decide(query, with_lattices)
-    if verdict.if_no_nulls is None or has_nulls(engine, query):
-        return verdict
-    return verdict.if_no_nulls
+        answers = _grounded(engine, query, options, given)
+    stages = {"planning": planned - started, "checking": checked - planned}
+    return replace(answers, seconds=stages | answers.seconds)
 
 
 def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Planned]:
@@ -65,9 +73,34 @@ def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Plann
     return plans
 
 
+def _lifted(engine: Engine, plans: list[Planned], options: Options, total: Sum | None) -> Answers:
+    if len(plans) > 1:
+        return Answers(answer_given(engine, plans[0], plans[1], options.numbers), "lifted")
+    wanted = Wanted(options.top, options.threshold, total)
+    return Answers(answer_by_plan(engine, plans[0], options.numbers, wanted), "lifted")
+
+
+def _grounded(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
+    # Imported late, with NumPy and the kernel, since most queries never need them.
+    from .ground.route import answer_by_lineage
+    from .lifted.bounds import dissociation_bounds
+
+    try:
+        return answer_by_lineage(engine, query, options, given.body if given else None)
+    except LineageTooLarge as refusal:
+        bounded = given is None and options.numbers == "float"
+        answers = dissociation_bounds(engine, query) if bounded else None
+        if answers is None:
+            raise
+        slack = options.tolerance
+        if not all(high - low <= slack * (high + low) for low, high in answers.bounds or ()):
+            answers.limit_reached = str(refusal)
+        return answers
+
+
 def _from_fractions(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
     """Probabilities stored as text may all be numbers, such as 1/3. A symbol is an error."""
     method = "dldd" if options.method == "approx" else options.method
     exact = replace(options, method=method, numbers="rational", epsilon=None)
-    answers = answer(engine, query, exact, given)
+    answers = _answer(engine, query, exact, given, None)
     return replace(answers, rows=[(*row[:-1], float(row[-1])) for row in answers.rows])

@@ -153,6 +153,7 @@ class RandomSql:
         if depth > 0 and chance < 0.7:
             query = self.query(1, depth - 1, columns if rng.random() < 0.5 else ())
             tests = ["EXISTS", "NOT EXISTS", f"{one} IN", f"{one} NOT IN"]
-            return f"{rng.choice([*tests, f'{one} {operator} ANY', f'{one} {operator} ALL'])} ({query})"
+            tests += [f"{one} {operator} ANY", f"{one} {operator} ALL"]
+            return f"{rng.choice(tests)} ({query})"
         tests = ["IS NULL", "IS NOT NULL", "IN (1, 3)", f"IS DISTINCT FROM {other}"]
         return f"{one} {rng.choice([*tests, *[f'{operator} {other}'] * 8])}"

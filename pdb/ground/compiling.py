@@ -8,10 +8,10 @@ from typing import Any, get_args
 import numpy as np
 
 from ..answers import Row
-from ..errors import QueryError
+from ..errors import QueryError, impossible_evidence
 from ..logic.algebra import Rationals
 from ..logic.query import Query
-from ..options import Options, Progress
+from ..options import Options, Progress, require_choice
 from ..planner.family import recognise
 from ..storage import numbers
 from ..storage.engine import Engine
@@ -35,8 +35,7 @@ _MOST_ROWS_TO_CLEAR = 10
 def compile_query(
     engine: Engine, query: Query, kind: Kind, answer: Row | None, options: Options
 ) -> Circuit:
-    if kind not in get_args(Kind):
-        raise QueryError(f'kind must be "dldd" or "fbdd", not {kind!r}')
+    require_choice("kind", kind, get_args(Kind))
     refuse_alternatives(query, "compile")
     limits = limits_of(engine, options)
     with engine.snapshot():
@@ -152,5 +151,5 @@ def _exact(diagram: Diagram, grounding: Grounding, symbolic: bool, meter: Meter)
 def _conditioned(values: list[Any]) -> list[Any]:
     *joint, evidence = values
     if evidence == 0:
-        raise QueryError("the evidence is impossible: it has probability 0")
+        raise impossible_evidence()
     return [value / evidence for value in joint]

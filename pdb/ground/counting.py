@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import LimitError, QueryError
+from ..errors import LimitError, impossible_evidence
 from ..options import Options, Progress
 from . import _kernel
 from .blocks import Reencoding
@@ -17,8 +17,6 @@ from .diagram import Diagram
 from .lineage import Lineage
 
 Kind = Literal["dldd", "fbdd"]
-
-_DEFAULT_EPSILON = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,22 +53,20 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     """
     if lineage.blocks is not None:
         lineage = Reencoding(lineage).lineage
-    sampling_only = options.method == "approx"
-    epsilon = options.epsilon or (_DEFAULT_EPSILON if sampling_only else 0.0)
     seed = secrets.randbits(64) if options.seed is None else options.seed % 2**64
     try:
         arrays, limit, counts = _kernel.count(
             lineage,
             _monitor(limits, options.progress, "counting"),
-            epsilon=epsilon,
+            epsilon=options.tolerance,
             delta=options.delta,
             seed=seed,
-            sampling_only=sampling_only,
+            sampling_only=options.method == "approx",
             top=min(options.top or 0, len(lineage.roots)),
             threshold=options.threshold or 0.0,
         )
     except _kernel.ImpossibleEvidence:
-        raise QueryError("the evidence is impossible: it has probability 0") from None
+        raise impossible_evidence() from None
     except MemoryError:
         raise LimitError(_limit_message("memory", limits, "counting")) from None
     message = _limit_message(limit, limits, "counting") if limit else None

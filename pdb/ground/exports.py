@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ..errors import QueryError
-from ..formatting import format_value
+from ..formatting import dot_string, value_text
 from .diagram import Diagram, Op
 from .evaluation import AND, DECISION, FALSE, NOT, OR, TRUE, XOR, node_at, nodes
 from .lineage import Gate, Lineage
@@ -15,8 +15,6 @@ from .variables import Variables, float_chances, json_ready
 
 _BYTES_PER_NODE = 300
 _BYTES_PER_EDGE = 100
-
-_DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 # A node, and whether it is wanted as it is rather than negated.
 _Signed = tuple[int, bool]
@@ -41,13 +39,13 @@ def to_dict(diagram: Diagram, variables: Variables, meter: Meter) -> dict[str, A
 def to_dot(diagram: Diagram, variables: Variables, meter: Meter) -> str:
     _reserve(diagram, meter)
     labels = [
-        f"{format_value(table.name)}({', '.join(map(format_value, row))})".translate(_DOT_ESCAPES)
+        dot_string(f"{table.name}({', '.join(map(value_text, row))})")
         for table, row, _ in variables.facts
     ]
     lines = ["digraph circuit {"]
     for node, (op, variable, children) in enumerate(nodes(diagram, meter)):
         if op == DECISION:
-            lines.append(f'  n{node} [label="{labels[variable]}"];')
+            lines.append(f"  n{node} [label={labels[variable]}];")
             lines.append(f"  n{node} -> n{children.pop(0)} [style=dashed];")
         elif op in (FALSE, TRUE):
             lines.append(f'  n{node} [label="{int(op == TRUE)}", shape=square];')

@@ -17,17 +17,16 @@ from ..answers import Row
 from ..errors import DataError
 from ..logic.formula import FALSE, Formula, atoms_of
 from ..logic.query import Query
-from ..logic.schema import ROW_ID, Table
-from ..storage import trees
+from ..logic.schema import Table
 from ..storage.engine import Engine
-from ..storage.trees import Tree
+from ..storage.fetching import rows_by_id
 from .assembly import assemble, plain_answers
 from .collapsing import mark_collapsible
 from .gates import Nodes
 from .lineage import Lineage
 from .pinning import pinned
 from .relations import Relations
-from .selects import Selects, select_from
+from .selects import Selects
 from .sizes import check_size, count_rows
 
 _CACHED_QUERIES = 128
@@ -56,8 +55,7 @@ class Grounding:
         return [
             Fact(table, row[:-1], row[-1])
             for table, ids in self.row_ids.items()
-            if len(ids)
-            for row in self.engine.rows(self.engine.render(_rows_by_id(table, ids)))
+            for row in rows_by_id(self.engine, table, ids, with_probability=True)
         ]
 
 
@@ -159,31 +157,3 @@ def _plan(
     if simplify:
         mark_collapsible(roots, relations.rows)
     return Selects(roots, skip_impossible=simplify), _Statements()
-
-
-def _rows_by_id(table: Table, ids: Nodes) -> exp.Select:
-    """The values and then the probability of the rows with these sorted ids, in that order."""
-    assert table.probability is not None
-    values = [trees.column(table, column, "t") for column in table.value_columns]
-    if table.probability.type == "FLOAT":
-        values.append(trees.probability(table, "t"))
-    else:
-        values.append(trees.column(table, table.probability, "t"))
-    row_id = partial(trees.column, table, ROW_ID, "t")
-    first, last = int(ids[0]), int(ids[-1])
-    wanted: list[Tree] = [
-        exp.Between(this=row_id(), low=trees.literal(first), high=trees.literal(last))
-    ]
-    if last - first >= len(ids):
-        # One string is parsed far faster than a long list of numbers.
-        listed = trees.literal(",".join(map(str, ids.tolist())))
-        items = exp.Explode(this=exp.Split(this=listed, expression=trees.literal(",")))
-        texts = exp.Select(expressions=[trees.named(items, "id")])
-        numbers = select_from(texts, [trees.cast(trees.field("id"), "BIGINT")])
-        wanted.append(exp.In(this=row_id(), query=exp.Subquery(this=numbers)))
-    return exp.Select(
-        expressions=values,
-        from_=exp.From(this=trees.scan(table, "t", with_row_id=True)),
-        where=exp.Where(this=trees.all_of(wanted)),
-        order=exp.Order(expressions=[exp.Ordered(this=row_id(), desc=False)]),
-    )

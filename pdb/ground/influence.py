@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..answers import Row
-from ..errors import QueryError
 from ..logic.query import Query
 from ..options import Options
 from ..storage import numbers
 from ..storage.engine import Engine
-from .compiling import checked_answer, compile_grounding, limits_of, refuse_alternatives
+from .compiling import compile_grounding, limits_of
 from .diagram import Diagram
 from .evaluation import AND, DECISION, NOT, OR, XOR, Chances, chances, node_at
 from .grounding import Fact, ground
@@ -33,14 +32,11 @@ _FLOATS_PER_PASS = 1 << 25
 def influence_by_circuit(
     engine: Engine, query: Query, answer: Row | None, measure: str, options: Options
 ) -> list[tuple[str, Row, float]]:
-    """For each row in the lineage, largest magnitude first. Any other row has none."""
-    if measure not in ("gradient", "shapley"):
-        raise QueryError(f'measure must be "gradient" or "shapley", not {measure!r}')
-    refuse_alternatives(query, "influence")
+    """For each row that makes a difference, largest magnitude first."""
     limits = limits_of(engine, options)
     meter = Meter(limits, "computing influence")
     with engine.snapshot():
-        grounding = ground(engine, query, answer=checked_answer(query, answer))
+        grounding = ground(engine, query, answer=answer)
         lineage, facts = float_weights(grounding), grounding.facts()
     diagram = compile_grounding(query, grounding, "dldd", limits, options.progress)
     weights = Chances(lineage.probabilities.tolist(), lineage.complements.tolist())
@@ -49,7 +45,7 @@ def influence_by_circuit(
     else:
         values = _shapley_values(diagram, weights, meter)
     found = [(fact.table.name, fact.row, value) for fact, value in zip(facts, values, strict=True)]
-    return sorted(found, key=lambda entry: -abs(entry[2]))
+    return sorted((entry for entry in found if entry[2]), key=lambda entry: -abs(entry[2]))
 
 
 class _Slopes(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..answers import Answers, Row
-from ..errors import QueryError
 from ..logic.formula import Formula
 from ..logic.query import Query
 from ..options import Options
@@ -21,8 +20,6 @@ def answer_by_lineage(
     engine: Engine, query: Query, options: Options, given: Formula | None = None
 ) -> Answers:
     """The possible answers, most probable first unless the numbers are symbolic."""
-    if options.method == "approx" and options.numbers != "float":
-        raise QueryError(f'method="approx" cannot give numbers="{options.numbers}"')
     by_circuit = options.method == "fbdd" or options.numbers != "float"
     if options.progress:
         options.progress("grounding", None)

@@ -13,8 +13,9 @@ from sqlglot import exp
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
 from ..storage import trees
+from ..storage.fetching import ARRAY_TYPES
 from ..storage.joins import Join
-from ..storage.trees import Tree
+from ..storage.trees import Tree, select_from
 from .collapsing import merged
 from .relations import Domain, Input, Relation, Truth, Use, in_order
 
@@ -22,8 +23,6 @@ NODE = "node"
 PART = "part"
 ANSWERS = -1  # the part that holds answers and not terms
 MISSING = -1  # in place of a node that an outer join did not find
-
-_ARRAY_TYPES = {"BOOLEAN", "TINYINT", "SMALLINT", "INTEGER", "BIGINT", "DOUBLE", "VARCHAR"}
 
 Role = Literal["id", "block", "present", "absent"]
 
@@ -66,11 +65,6 @@ def key_fields(variables: Iterable[Var]) -> dict[Var, str]:
     return {variable: f"k{n}" for n, variable in enumerate(variables)}
 
 
-def select_from(source: str | exp.Query, expressions: Sequence[Tree]) -> exp.Select:
-    origin = trees.relation(source, None if isinstance(source, str) else "source")
-    return exp.Select(expressions=list(expressions), from_=exp.From(this=origin))
-
-
 class Selects:
     """The statements for some roots. `skip_impossible` leaves out rows of probability 0."""
 
@@ -105,7 +99,7 @@ class Selects:
     def has_plain_answers(self) -> bool:
         """Whether arrays can hold the answers exactly, which saves running the joins again."""
         types = self.roots[0].types
-        return bool(types) and _ARRAY_TYPES.issuperset(types)
+        return bool(types) and ARRAY_TYPES.issuperset(types)
 
     def answers(self) -> exp.Query:
         """The keys of the first root's nodes, in the order of their numbers."""

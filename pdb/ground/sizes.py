@@ -15,7 +15,7 @@ from typing import Any
 
 from sqlglot import exp
 
-from ..errors import LimitError
+from ..errors import LineageTooLarge
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
 from ..storage import trees
@@ -23,7 +23,7 @@ from ..storage.joins import Join
 from ..storage.trees import Tree
 from .relations import Domain, Relation, Use
 from .scoping import conditions_on
-from .selects import Selects, key_fields, select_from
+from .selects import Selects, key_fields
 
 # What a term, and each of its inputs, takes in the engine, in transit and in the lineage.
 _BYTES_PER_INPUT = 48
@@ -43,13 +43,13 @@ Ask = Callable[[Hashable | None, Callable[[], exp.Query]], Any]
 def count_rows(tables: Sequence[Table]) -> exp.Query:
     def count(table: Table) -> Tree:
         rows = exp.From(this=trees.scan(table, "t"))
-        return exp.Subquery(this=exp.Select(expressions=[_count()], from_=rows))
+        return exp.Subquery(this=exp.Select(expressions=[exp.Count(this=exp.Star())], from_=rows))
 
     return exp.Select(expressions=[trees.named(count(t), f"n{n}") for n, t in enumerate(tables)])
 
 
 def check_size(selects: Selects, rows: Mapping[str, int], memory: int, ask: Ask) -> None:
-    """Raise LimitError unless all joins fit. `rows` has the size of each table, by its source."""
+    """Refuse unless all joins fit. `rows` has the size of each table, by its source."""
     nodes: dict[Relation | Domain, float] = {}
     left = float(min(memory, _MOST_BYTES))
     share = left / (2 * len(selects.relations))
@@ -96,9 +96,9 @@ def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> flo
     return float(ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1)))
 
 
-def _too_large(relation: Relation, room: float, memory: int) -> LimitError:
+def _too_large(relation: Relation, room: float, memory: int) -> LineageTooLarge:
     names = ", ".join(dict.fromkeys(_table_names(relation)))
-    return LimitError(
+    return LineageTooLarge(
         f"the lineage is too large to ground: the join of {names} has more than the "
         f"{int(room):,} terms that fit under the memory limit of {memory / 2**20:,.0f} MiB. "
         "Narrow the query, or raise the limit, as in SET memory_limit = '32GB'."
@@ -158,14 +158,13 @@ def _count_sample(selects: Selects, relation: Relation, fraction: float, most: i
     for salt, source in enumerate(sources if fraction < 1 else []):
         values = [*_identity(source, aliases[source]), trees.literal(salt)]
         # Hashed twice, so that the samples of one table under two salts are unrelated.
-        mixed = exp.Anonymous(this="hash", expressions=values)
-        mixed = exp.Anonymous(this="hash", expressions=[mixed])
+        mixed = trees.call("hash", trees.call("hash", *values))
         place = exp.Abs(this=exp.Mod(this=mixed, expression=trees.literal(_HASH_RANGE)))
         join.add_filter(exp.LT(this=place, expression=kept.copy()))
     terms = join.select([trees.named(trees.literal(1), "term")])
     terms.set("limit", exp.Limit(expression=trees.literal(most)))
     used = [use.relation for use in relation.uses]
-    return selects.with_relations(select_from(terms, [_count()]), used)
+    return selects.with_relations(trees.count_of(terms), used)
 
 
 def _identity(source: Source, alias: str) -> list[Tree]:
@@ -173,7 +172,3 @@ def _identity(source: Source, alias: str) -> list[Tree]:
         return [trees.field(name, alias) for name in key_fields(source.variables).values()]
     columns = [ROW_ID] if source.table.has_rowid else source.table.columns
     return [trees.column(source.table, column, alias) for column in columns]
-
-
-def _count() -> Tree:
-    return exp.Count(this=exp.Star())

@@ -98,7 +98,7 @@ def summand(kind: Summand, chance: Callable[[bool], Bounded]) -> Scalar:
     p, q = chance(True).value, chance(False).value
     if kind is Summand.FULL_HALF_LOG_LOW:
         p, q = _clamped(p - chance(True).error), _clamped(q + chance(False).error)
-    near_one = choose(ZERO < q, number(-0.5) * call("ln", q), number(math.inf))
+    near_one = choose(q > ZERO, number(-0.5) * call("ln", q), number(math.inf))
     return choose(p < _HALF, _half_log(p), near_one)
 
 
@@ -156,11 +156,11 @@ class Formulas:
 
         if isinstance(leaf, Lookup) and leaf.match.certain:
             found = total(Summand.COUNT)
-            return Bounded(choose(ZERO < found, number(occurs), number(not occurs)))
+            return Bounded(choose(found > ZERO, number(occurs), number(not occurs)))
         if leaf in self._single_rows:
             if occurs:
                 return Bounded(total(Summand.CHANCE))
-            return Bounded(choose(ZERO < total(Summand.COUNT), total(Summand.COMPLEMENT), ONE))
+            return Bounded(choose(total(Summand.COUNT) > ZERO, total(Summand.COMPLEMENT), ONE))
         if is_disjoint(leaf):
             chance = total(Summand.CHANCE)
             error = total(Summand.CHANCE_ERROR) if self._cancels(leaf, True) else ZERO
@@ -229,11 +229,11 @@ def is_disjoint(leaf: Lookup | Project) -> bool:
     return any(atom.table.exclusive is not None for atom in leaf.match.atoms)
 
 
-def _union(tanh: Scalar) -> Scalar:
+def _union(tanh: Scalar, /) -> Scalar:
     return _TWO * tanh / (ONE + tanh)
 
 
-def _none(half_log: Scalar) -> Scalar:
+def _none(half_log: Scalar, /) -> Scalar:
     return call("exp", number(-2) * half_log)
 
 

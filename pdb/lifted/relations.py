@@ -9,7 +9,7 @@ from sqlglot import exp
 from ..logic.formula import Var
 from ..storage import trees
 from ..storage.joins import Join
-from ..storage.trees import Tree
+from ..storage.trees import Tree, select_from
 from .candidates import Candidates
 from .layout import Block, Group, Scan
 
@@ -83,11 +83,6 @@ class Relations(ABC):
             everything = trees.union_all(selects or [_no_rows(names)])
             self._candidates[candidates] = self.define("candidates", distinct(everything, names))
         return self._candidates[candidates]
-
-
-def select_from(source: str | exp.Query, expressions: Iterable[Tree]) -> exp.Select:
-    relation = trees.relation(source, None if isinstance(source, str) else "part")
-    return exp.Select(expressions=list(expressions), from_=exp.From(this=relation))
 
 
 def distinct(source: str | exp.Query, names: Iterable[str]) -> exp.Select:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from sqlglot import exp
 
@@ -53,7 +54,7 @@ def number(value: float) -> Scalar:
 
 
 def call(function: str, *operands: Scalar) -> Scalar:
-    return Scalar(lambda *parts: exp.Anonymous(this=function, expressions=list(parts)), operands)
+    return Scalar(partial(trees.call, function), operands)
 
 
 def choose(test: Scalar, then: Scalar, otherwise: Scalar) -> Scalar:

@@ -12,10 +12,10 @@ from ..logic.query import Query
 from ..planner.plan import Plan, Verdict
 from ..storage import trees
 from ..storage.joins import Join
-from ..storage.trees import Tree
+from ..storage.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
 from .layout import Block, Fold, Group, Scan, arrange
-from .relations import Relations, select_from
+from .relations import Relations
 from .scalars import ZERO, Layers, Scalar
 
 PROBABILITY, ERROR = "probability", "error"
@@ -209,7 +209,7 @@ def _summed(
     for total, column in totals.items():
         # Compensated, since a plain sum of millions of rows could lose the ninth digit.
         function = "sum" if total.summand is Summand.COUNT else "fsum"
-        value = _or_zero(exp.Anonymous(this=function, expressions=[trees.field(column)]))
+        value = _or_zero(trees.call(function, trees.field(column)))
         columns.append(trees.named(_finished(total, value) if finish else value, column))
     select = select_from(rows, columns or [exp.Count(this=exp.Star())])
     if keys:
@@ -244,4 +244,4 @@ def _or_zero(tree: Tree) -> Tree:
 
 
 def _finished(total: Total, value: Tree) -> Tree:
-    return exp.Anonymous(this=total.function, expressions=[value]) if total.function else value
+    return trees.call(total.function, value) if total.function else value

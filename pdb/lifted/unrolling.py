@@ -20,9 +20,9 @@ from ..planner.plan import Case, Plan, Verdict
 from ..storage import trees
 from ..storage.engine import Engine
 from ..storage.joins import Join
-from ..storage.trees import Tree
+from ..storage.trees import Tree, select_from
 from .layout import Block, Group, Scan, Source, arrange
-from .relations import Relations, distinct, select_from
+from .relations import Relations, distinct
 from .statement import typed
 from .support import reachable
 
@@ -116,8 +116,8 @@ class _Unroller(Relations):
             ]
             keys = distinct(trees.union_all(each), fields.values())
         name = self._groups[group] = self.define("group", _numbered(keys))
-        size = select_from(name, [exp.Count(this=exp.Star())])
-        self._result.sizes[group] = self._engine.rows(self._engine.render(size))[0][0] + 1
+        ((size,),) = self._engine.rows(self._engine.render(trees.count_of(name)))
+        self._result.sizes[group] = size + 1
         for source, rows in members.items():
             join = Join()
             own, numbers = join.add_relation(rows, fields), join.add_relation(name, fields)

@@ -6,10 +6,10 @@ The front ends spell out SQL's rules with `not_null`, so that nothing later has 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from .schema import Column, Table
 
@@ -179,6 +179,16 @@ def atoms_of(formula: Formula) -> Iterator[Atom]:
         yield formula
     for child in children(formula):
         yield from atoms_of(child)
+
+
+def with_tables(formula: Formula, new: Mapping[Table, Table]) -> Formula:
+    """The formula over other tables, which have the same columns."""
+    if isinstance(formula, Atom):
+        return replace(formula, table=new.get(formula.table, formula.table))
+    parts: Any = tuple(with_tables(child, new) for child in children(formula))
+    if isinstance(formula, _WithPart):
+        return replace(formula, part=parts[0])
+    return replace(formula, parts=parts) if isinstance(formula, _WithParts) else formula
 
 
 def variables_in(terms: Iterable[Term]) -> set[Var]:

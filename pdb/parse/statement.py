@@ -53,10 +53,14 @@ class Statement:
         return self.queries[0].types[: self.sums[0].groups if self.sums else None]
 
     @property
+    def most_probable_first(self) -> bool:
+        by_probability = Ordering(len(self.group_types), descending=True)
+        return not self.sums and self.order in ((), (by_probability,))
+
+    @property
     def top(self) -> int | None:
         """If set, only so many of the most probable answers can reach the result."""
-        by_probability = Ordering(len(self.group_types), descending=True)
-        if self.sums or not self.limit or self.order not in ((), (by_probability,)):
+        if not self.limit or not self.most_probable_first:
             return None
         return self.limit + self.offset if len(self._floors()) == len(self.having) else None
 

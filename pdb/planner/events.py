@@ -123,7 +123,7 @@ class Events:
         def absorbs(keeper: Event, other: Event) -> bool:
             return self.implies(keeper, other) if operator == ALL else self.implies(other, keeper)
 
-        for part in (inner for part in parts for inner in split(operator, part)):
+        for part in (inner for outer in parts for inner in split(operator, outer)):
             self.budget.spend(1 + len(kept) // 4)
             if part == neutral or any(absorbs(other, part) for other in kept):
                 continue
@@ -176,12 +176,11 @@ class Events:
 
     def _subjects(self, event: Event) -> set[object]:
         """What an event is about: its tables, and for a bare condition its own number."""
-        return {
-            subject
-            for number in self.members(event)
-            for subject in [atom.table.source for atom in self.queries[number].all_atoms]
-            or [number]
-        }
+        subjects = set[object]()
+        for number in self.members(event):
+            atoms = self.queries[number].all_atoms
+            subjects.update([atom.table.source for atom in atoms] if atoms else [number])
+        return subjects
 
     def _members(self, event: Event) -> frozenset[int]:
         """The connected queries in the event."""

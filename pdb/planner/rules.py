@@ -8,7 +8,7 @@ whole. Hence there is no backtracking, and the first dead end is the witness.
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 
 from ..logic.budget import OverBudget
@@ -170,7 +170,11 @@ class Rules:
         """On a ground atom, or any other connected query that is independent of the rest."""
         if isinstance(event, int):
             return None
-        alone = [n for n, near in self._neighbours(self.events.members(event), facts).items() if near <= {n}]
+        alone = [
+            n
+            for n, near in self._neighbours(self.events.members(event), facts).items()
+            if near <= {n}
+        ]
         if not alone:
             return None
         number = _most_used(event, alone)
@@ -227,14 +231,12 @@ class Rules:
         refined = event
         while union := self._union(refined):
             before, domains = refined, fragments.domains_of(union)
-            refined = self.events.rewrite(
-                before, lambda q: fragments.rank(q, domains, self.overlaps)
-            )  # noqa: B023
-            if refined == before:
-                refined = self.events.rewrite(
-                    before,
-                    lambda q: fragments.align_filters(q, union, facts, self.overlaps),  # noqa: B023
-                )
+            rank = partial(fragments.rank, domains=domains, overlaps=self.overlaps)
+            align = partial(
+                fragments.align_filters, union=union, facts=facts, overlaps=self.overlaps
+            )
+            if (refined := self.events.rewrite(before, rank)) == before:
+                refined = self.events.rewrite(before, align)
             if refined == before:
                 break
         if refined == event:

@@ -48,8 +48,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         ("epsilon", "E", "relative error to accept, such as 0.01 (default: exact)"),
         ("timeout", "S", "seconds for compiling and sampling, or none (default: 60)"),
     ):
-        convert = _flag_type(name)
-        add(f"--{name}", type=convert, default=argparse.SUPPRESS, metavar=placeholder, help=meaning)
+        kind = _flag_type(name)
+        add(f"--{name}", type=kind, default=argparse.SUPPRESS, metavar=placeholder, help=meaning)
     add("--read-only", action="store_true", help="open DATABASE without writing to it")
     add("--raw", action="store_true", help="in CSV, put no apostrophe before formula-like text")
     add("--demo", action="store_true", help="run a short tour on bundled data")

@@ -101,7 +101,9 @@ class Session:
 
 
 def _bounds_hint(epsilon: float | None) -> str:
-    wanted = "a larger epsilon" if epsilon else "an estimate, as with .set epsilon 0.01 or --epsilon,"
+    wanted = (
+        "a larger epsilon" if epsilon else "an estimate, as with .set epsilon 0.01 or --epsilon,"
+    )
     return f"The bounds above are all that is known. Accept {wanted} or raise the timeout."
 
 

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .session import Session
 
 
-
 def run_statement(session: "Session", text: str) -> None:
     prefix = PREFIX.match(text)
     query = text[prefix.end() :] if prefix else text
@@ -32,7 +31,9 @@ def run_statement(session: "Session", text: str) -> None:
 def explanation(session: "Session", text: str, analyze: bool) -> "Explanation":
     query = without_evidence(text, "EXPLAIN")
     with session.working("explaining") as database:
-        return database.explain(query, method=session.options.get("method", "auto"), analyze=analyze)
+        return database.explain(
+            query, method=session.options.get("method", "auto"), analyze=analyze
+        )
 
 
 def without_evidence(text: str, asker: str) -> str:

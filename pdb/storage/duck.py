@@ -57,9 +57,9 @@ class DuckDBEngine:
             if self._owned:
                 self._connection.close()
 
-    def render(self, tree: Tree) -> str:
+    def render(self, tree: Tree, pretty: bool = False) -> str:
         try:
-            return tree.sql(dialect="duckdb", copy=False)
+            return tree.sql(dialect="duckdb", copy=False, pretty=pretty)
         except RecursionError:
             raise LimitError("The query is nested too deeply. Simplify it.") from None
 

@@ -1,23 +1,24 @@
 """What the rest of probdb asks of a SQL engine."""
 
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..answers import Row
 from .trees import Tree
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 class Engine(Protocol):
     """Methods raise only `probdb.Error`, or KeyboardInterrupt once the statement has stopped."""
 
-    def render(self, tree: Tree) -> str:
+    def render(self, tree: Tree, pretty: bool = False) -> str:
         """The text, in this engine's dialect, of a tree written with DuckDB's functions."""
 
     def rows(self, sql: str) -> list[Row]: ...
 
-    def arrays(self, sql: str) -> dict[str, NDArray[Any]]:
+    def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
         """The result by column."""
 
     def snapshot(self) -> AbstractContextManager[None]:

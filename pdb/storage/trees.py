@@ -56,6 +56,20 @@ def relation(source: str | exp.Query, alias: str | None = None) -> Tree:
     return exp.Subquery(this=source, alias=table_alias)
 
 
+def select_from(source: str | exp.Query, expressions: Iterable[Tree]) -> exp.Select:
+    origin = relation(source, None if isinstance(source, str) else "part")
+    return exp.Select(expressions=list(expressions), from_=exp.From(this=origin))
+
+
+def count_of(source: str | exp.Query) -> exp.Select:
+    return select_from(source, [exp.Count(this=exp.Star())])
+
+
+def call(function: str, *arguments: Tree) -> Tree:
+    """A function under DuckDB's name for it, which sqlglot leaves as it is."""
+    return exp.Anonymous(this=function, expressions=list(arguments))
+
+
 def cast(tree: Tree, type_name: str) -> Tree:
     return exp.Cast(this=tree, to=_data_type(type_name).copy())
 

@@ -129,8 +129,9 @@ def _chain_rows(member: Member, facts: Sequence[Fact]) -> list[ChainRow] | None:
     levels = {table: level for level, table in enumerate(member.tables)}
     rows = []
     for variable, fact in enumerate(facts):
-        if (level := levels.get(fact.table)) is None:  # only in a part that another absorbs
+        if fact.table not in levels:  # only in a part that another absorbs
             continue
+        level = levels[fact.table]
         keys = [(link, tuple(fact.row[i] for i in places)) for link, places in positions[level]]
         # The engine holds NaN equal to itself.
         if any(value != value for _, key in keys for value in key):

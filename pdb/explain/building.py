@@ -1,0 +1,67 @@
+"""Plans a statement, runs it if asked, and gathers what there is to say."""
+
+from dataclasses import replace
+
+from .. import routing
+from ..lifted.route import Planned, plan_sql
+from ..logic.printing import show, show_term
+from ..logic.query import Query
+from ..options import Options
+from ..parse.statement import Statement
+from ..planner.family import separation
+from ..planner.reasons import reason_for
+from ..storage.engine import Engine
+from .explanation import Explanation
+from .lattices import lattice_of
+from .report import Report
+from .steps import steps_of
+
+
+def explain(engine: Engine, statement: Statement, options: Options, analyze: bool) -> Explanation:
+    report = _planned(engine, statement, options)
+    if analyze:
+        answers = routing.run(engine, statement, options)
+        report = replace(
+            report,
+            warnings=report.warnings + list(filter(None, [answers.limit_reached])),
+            seconds=answers.seconds,
+            counts=answers.counts | {"answers": len(answers.rows)},
+        )
+    return Explanation(report)
+
+
+def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
+    each = [
+        Planned(q, routing.verdict_for(engine, q, with_lattices=True)) for q in statement.queries
+    ]
+    # Of several queries, one without a plan speaks for the statement.
+    query, verdict = min(each, key=lambda one: [False, None, True].index(one.verdict.safe))
+    method = options.method if options.method != "auto" else "lifted" if verdict.safe else "dldd"
+    circuits = separation(query)
+    warnings = []
+    if verdict.safe and method in ("dldd", "fbdd") and circuits and circuits.exponential:
+        warnings.append(
+            f'method="{method}" forces grounding, which takes exponential time on this query. '
+            'With method="auto" its safe plan takes polynomial time.'
+        )
+    if method == "lifted" and not verdict.safe:
+        warnings.append('method="lifted" refuses this query. Use method="auto" to ground it.')
+    lifted = method == "lifted" and verdict.safe
+    names = statement.columns if statement.outputs is None and not statement.sums else None
+    return Report(
+        query="; ".join(_rule(one.query) for one in each),
+        safe=verdict.safe,
+        method=method,
+        reason=reason_for(verdict),
+        objections=list(verdict.witness.objections) if verdict.witness else [],
+        circuits=circuits.summary if circuits else None,
+        warnings=warnings,
+        plans=[steps_of(one.verdict.plan) for one in each if one.verdict.plan],
+        lattices=[lattice_of(lattice) for one in each for lattice in one.verdict.lattices],
+        sql=";\n".join(plan_sql(engine, one, names) for one in each) if lifted else None,
+    )
+
+
+def _rule(query: Query) -> str:
+    head = f"Q({', '.join(map(show_term, query.head))}) :- " if query.head else ""
+    return head + show(query.body)

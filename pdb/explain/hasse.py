@@ -1,0 +1,45 @@
+"""A lattice drawn as a Hasse diagram, in SVG."""
+
+from html import escape
+from statistics import fmean
+
+from .lattices import Lattice, status
+from .steps import signed
+
+_LETTER, _PADDING, _GAP = 7.8, 24, 20
+_BOX_HEIGHT, _ROW_HEIGHT = 46, 92
+
+
+def hasse_diagram(lattice: Lattice) -> str:
+    elements, levels = lattice.elements, lattice.levels
+    captions = [f"μ = {signed(element.mobius)} · {status(element)}" for element in elements]
+    widths = [
+        _PADDING + _LETTER * max(len(element._label), len(caption))
+        for element, caption in zip(elements, captions, strict=True)
+    ]
+    width = max(sum(widths[i] + _GAP for i in level) for level in levels)
+    x: dict[int, float] = {}
+    y: dict[int, float] = {}
+    for depth, level in enumerate(levels):
+        # Each element goes under those that cover it, so that few lines cross.
+        level.sort(key=lambda i: fmean([x[other] for other in elements[i]._above] or [0]))
+        gap = (width - sum(widths[i] for i in level)) / len(level)
+        left = gap / 2
+        for i in level:
+            x[i], y[i] = left + widths[i] / 2, 2 + depth * _ROW_HEIGHT
+            left += widths[i] + gap
+    shapes = [
+        f'<line x1="{x[other]:.0f}" y1="{y[other] + _BOX_HEIGHT}" x2="{x[i]:.0f}" y2="{y[i]}"/>'
+        for i, element in enumerate(elements)
+        for other in element._above
+    ]
+    for i, element in enumerate(elements):
+        shapes.append(
+            f'<g class="{status(element).replace(",", "")}" '
+            f'transform="translate({x[i]:.0f} {y[i]})"><title>{escape(element.query)}</title>'
+            f'<rect x="{-widths[i] / 2:.0f}" width="{widths[i]:.0f}" height="{_BOX_HEIGHT}"/>'
+            f'<text y="19">{element._label}</text><text y="37">{captions[i]}</text></g>'
+        )
+    height = (len(levels) - 1) * _ROW_HEIGHT + _BOX_HEIGHT + 4
+    opening = f'<svg role="img" aria-label="Hasse diagram" width="{width:.0f}" height="{height}">'
+    return "\n".join([opening, *shapes, "</svg>"])

@@ -1,0 +1,28 @@
+"""All that an explanation says, as plain text and numbers, for each view to lay out."""
+
+from dataclasses import dataclass, field
+
+from .lattices import Lattice
+from .steps import Step
+
+
+@dataclass(frozen=True)
+class Report:
+    query: str
+    safe: bool | None
+    method: str
+    reason: str
+    objections: list[str]  # why no variable of the witness is a separator
+    circuits: str | None  # what is proven about their size
+    warnings: list[str]
+    plans: list[list[Step]]  # one for each query behind the statement
+    lattices: list[Lattice]
+    sql: str | None
+    # After a run only.
+    seconds: dict[str, float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def measurements(self) -> dict[str, str]:
+        times = {stage: f"{1000 * seconds:,.1f} ms" for stage, seconds in self.seconds.items()}
+        return times | {name: f"{count:,}" for name, count in self.counts.items()}

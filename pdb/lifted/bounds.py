@@ -1,0 +1,91 @@
+"""Bounds for the answers of an unsafe query, from two lifted statements and no lineage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sqlglot import exp
+
+from ..answers import Answers, hashable
+from ..logic.formula import atoms_of, with_tables
+from ..logic.query import Query
+from ..logic.schema import ROW_ID, Column, Table
+from ..planner.dissociation import Copying, dissociate
+from ..storage import trees
+from ..storage.checks import check_tables
+from ..storage.engine import Engine
+from ..storage.trees import Tree, select_from
+from .route import Planned, answer_by_plan
+from .selections import Wanted
+
+_ROUNDING = 1e-9
+
+
+def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
+    """None where no dissociation is cheap. A row's number is the harmonic mean of its bounds."""
+    counts_rows = any(ROW_ID in atom.columns for atom in atoms_of(query.body))
+    if counts_rows or (found := dissociate(query)) is None:
+        return None
+    verdict, copyings = found
+    check_tables(engine, [], verdict.keys)
+    highs = answer_by_plan(engine, Planned(query, verdict), "float", Wanted())
+    shared = {
+        table: _shared_out(table, [copying for copying in copyings if copying.table == table])
+        for table in {copying.table for copying in copyings}
+    }
+    weaker = replace(query, body=with_tables(query.body, shared))
+    found = dissociate(weaker)
+    assert found is not None, "the same query over other tables"
+    lows = {
+        hashable(row[:-1]): row[-1]
+        for row in answer_by_plan(engine, Planned(weaker, found[0]), "float", Wanted())
+    }
+    highs = [row for row in highs if row[-1]]
+    bounds = [
+        (lows.get(hashable(row[:-1]), 0.0) * (1 - _ROUNDING), min(1.0, row[-1] * (1 + _ROUNDING)))
+        for row in highs
+    ]
+    pairs = zip(highs, bounds, strict=True)
+    rows = [(*row[:-1], 2 * low * (high / (low + high))) for row, (low, high) in pairs]
+    return Answers(rows, "approx", bounds)
+
+
+def _shared_out(table: Table, copyings: Sequence[Copying]) -> Table:
+    """The table with 1 - (1 - p)^(1/d) for the probability of a row that has d copies."""
+    assert table.probability is not None
+    select = exp.Select(from_=exp.From(this=trees.scan(table, "t")))
+    copies: Tree = trees.literal(1.0)
+    for number, copying in enumerate(copyings):
+        alias = f"c{number}"
+        on = trees.all_of(
+            trees.same(trees.column(table, own, "t"), trees.field(f"k{i}", alias), own.nullable)
+            for i, (own, _) in enumerate(copying.joins)
+        )
+        select.append("joins", exp.Join(this=trees.relation(_counts(copying), alias), on=on))
+        copies = copies * trees.field("copies", alias)
+    p = trees.probability(table, "t")
+    half_log = trees.call("atanh", p / (trees.literal(2.0) - p))
+    tanh = trees.call("tanh", half_log / copies)
+    values: dict[Column, Tree] = {
+        column: exp.column(trees.identifier(column.name), "t") for column in table.value_columns
+    }
+    chance = replace(table.probability, type="DOUBLE")
+    values[chance] = trees.literal(2.0) * tanh / (trees.literal(1.0) + tanh)
+    named = [exp.Alias(this=v, alias=trees.identifier(c.name)) for c, v in values.items()]
+    select.set("expressions", named)
+    source = f"({select.sql('duckdb')})"
+    return replace(table, source=source, columns=tuple(values), probability=chance, has_rowid=False)
+
+
+def _counts(copying: Copying) -> exp.Select:
+    """For each value of the joined columns, how many values the copying column has."""
+    names = [f"k{i}" for i in range(len(copying.joins) + 1)]
+    columns: list[Column] = [*(other for _, other in copying.joins), copying.column]
+    values = (trees.column(copying.other, column, "t") for column in columns)
+    pairs = exp.Select(
+        expressions=list(map(trees.named, values, names)),
+        from_=exp.From(this=trees.scan(copying.other, "t")),
+        distinct=exp.Distinct(),
+    )
+    copies = trees.named(exp.Count(this=exp.Star()), "copies")
+    select = select_from(pairs, [*map(trees.field, names[:-1]), copies])
+    return select.group_by(*map(trees.field, names[:-1]), copy=False)

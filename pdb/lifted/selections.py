@@ -1,0 +1,114 @@
+"""The last SELECT of a lifted statement: which of the answers to fetch, and in what form."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlglot import exp
+
+from ..parse.statement import Sum
+from ..storage import trees
+from ..storage.trees import Tree, select_from
+from .statement import ERROR, PROBABILITY, Valuation
+
+# Half of the promised relative error. The other half is ample for all other rounding.
+_TOLERANCE = 5e-10
+
+
+class Wanted(NamedTuple):
+    """What the caller will keep of the answers, so that the engine need hand over no more."""
+
+    top: int | None = None
+    threshold: float | None = None
+    total: Sum | None = None
+
+
+def everything(values: Valuation) -> exp.Select:
+    return select_from(values.name, [exp.Star()])
+
+
+def plain_answers(values: Valuation, names: Sequence[str] | None) -> exp.Select:
+    """For people to run. It has no second pass, so it drops what may be rounding noise."""
+    noise = trees.field(ERROR) if values.bounded else trees.literal(0.0)
+    possible = exp.GT(this=trees.field(PROBABILITY), expression=noise)
+    select = _listed(values, trees.field(PROBABILITY), possible)
+    if names:
+        pairs = zip(select.expressions, names, strict=True)
+        renamed = [exp.Alias(this=e.unalias(), alias=trees.identifier(name)) for e, name in pairs]
+        select.set("expressions", renamed)
+    return select
+
+
+def answers_or_doubts(values: Valuation, wanted: Wanted) -> exp.Select:
+    """A doubtful answer or total has NULL for its number, and comes first."""
+    kept = _possible(wanted.threshold)
+    number = trees.field(PROBABILITY)
+    if values.bounded:
+        kept = trees.any_of([kept, _doubtful(values)])
+        number = exp.Case(ifs=[exp.If(this=_doubtful(values), true=exp.Null())], default=number)
+    if wanted.total is not None and wanted.total.groups < len(values.columns):
+        return _totals(values, number, kept, wanted.total)
+    select = _listed(values, number, kept)
+    if wanted.top is not None and values.columns:
+        for column in values.columns:  # so that a tie is always broken alike
+            select.args["order"].append("expressions", exp.Ordered(this=trees.field(column)))
+        select.set("limit", exp.Limit(expression=trees.literal(min(wanted.top, 2**31 - 1))))
+    return select
+
+
+def sure_answers(values: Valuation, floor: float) -> exp.Select:
+    sure = exp.Not(this=exp.Paren(this=_doubtful(values, floor)))
+    return _where(values, trees.all_of([sure, _possible()]))
+
+
+def doubts(values: Valuation, floor: float) -> exp.Select:
+    """The answers that are under `floor`, or whose error bound is too wide."""
+    return _where(values, _doubtful(values, floor))
+
+
+def _where(values: Valuation, test: Tree) -> exp.Select:
+    select = select_from(values.name, map(trees.field, [*values.columns, PROBABILITY]))
+    return select.where(test, copy=False)
+
+
+def _listed(values: Valuation, number: Tree, kept: Tree) -> exp.Select:
+    columns = [*map(trees.field, values.columns), trees.named(number, "prob")]
+    select = select_from(values.name, columns)
+    if values.columns:
+        select.set("where", exp.Where(this=kept))
+        select.set("order", _largest_first(len(columns)))
+    return select
+
+
+def _totals(values: Valuation, number: Tree, kept: Tree, total: Sum) -> exp.Select:
+    groups = values.columns[: total.groups]
+    if total.weight is not None:
+        weight = trees.cast(trees.field(values.columns[total.weight]), "DOUBLE")
+        number = trees.call("coalesce", weight, trees.literal(0.0)) * number
+    terms = select_from(values.name, [*map(trees.field, groups), trees.named(number, "term")])
+    terms.set("where", exp.Where(this=kept))
+    term = trees.field("term")
+    # A compensated sum makes NaN of an infinite term, so that too is left in doubt.
+    finite = trees.call("count_if", trees.call("isfinite", term))
+    sure = exp.If(this=finite.eq(exp.Count(this=exp.Star())), true=trees.call("fsum", term.copy()))
+    select = select_from(terms, [*map(trees.field, groups), exp.Case(ifs=[sure])])
+    if groups:
+        select.set("group", exp.Group(expressions=list(map(trees.field, groups))))
+    select.set("having", exp.Having(this=exp.Count(this=exp.Star()) > trees.literal(0)))
+    select.set("order", _largest_first(len(groups) + 1))
+    return select
+
+
+def _largest_first(position: int) -> exp.Order:
+    first = exp.Ordered(this=trees.literal(position), desc=True, nulls_first=True)
+    return exp.Order(expressions=[first])
+
+
+def _possible(threshold: float | None = None) -> Tree:
+    return exp.GT(this=trees.field(PROBABILITY), expression=trees.literal(threshold or 0.0))
+
+
+def _doubtful(values: Valuation, floor: float = 0) -> Tree:
+    allowed = exp.Mul(this=trees.literal(_TOLERANCE), expression=trees.field(PROBABILITY))
+    tests = [exp.GT(this=trees.field(ERROR), expression=allowed)] * values.bounded
+    tiny = [exp.LT(this=trees.field(PROBABILITY), expression=trees.literal(floor))] * bool(floor)
+    return trees.any_of([*tests, *tiny])

@@ -1,0 +1,73 @@
+"""Fetches rows by their ids."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlglot import exp
+
+from ..answers import Row
+from ..logic.schema import ROW_ID, Table
+from . import trees
+from .engine import Engine
+from .trees import Tree, select_from
+
+# Arrays hold these exactly, and turn into Python values much faster than rows do.
+ARRAY_TYPES = frozenset(
+    ["BOOLEAN", "TINYINT", "SMALLINT", "INTEGER", "BIGINT", "DOUBLE", "VARCHAR"]
+)
+# Up to this many rows are fetched for each that is wanted, rather than list those.
+_MOST_WASTE = 4
+
+
+def rows_by_id(
+    engine: Engine, table: Table, ids: NDArray[np.int64], with_probability: bool = False
+) -> list[Row]:
+    """The values, and perhaps then the stored probability, of these rows in this order."""
+    assert table.probability is not None
+    columns = [*table.value_columns, *[table.probability] * with_probability]
+    if not len(ids) or not columns:
+        return [()] * len(ids)
+    values = [trees.column(table, column, "t") for column in columns]
+    if with_probability and table.probability.type == "FLOAT":
+        values[-1] = trees.probability(table, "t")
+    sql = engine.render(_select(table, values, ids))
+    if not ARRAY_TYPES.issuperset(column.type for column in columns):
+        rows = {row[0]: row[1:] for row in engine.rows(sql)}
+        return [rows[each] for each in ids.tolist()]
+    found, *arrays = engine.arrays(sql).values()
+    places = _places(found, ids)
+    return list(zip(*(array[places].tolist() for array in arrays), strict=True))
+
+
+def _select(table: Table, values: Sequence[Tree], ids: NDArray[np.int64]) -> exp.Select:
+    row_id = partial(trees.column, table, ROW_ID, "t")
+    first, last = int(ids.min()), int(ids.max())
+    wanted: list[Tree] = [
+        exp.Between(this=row_id(), low=trees.literal(first), high=trees.literal(last))
+    ]
+    if last - first >= _MOST_WASTE * len(ids):
+        # One string is parsed far faster than a long list of numbers.
+        listed = trees.literal(",".join(map(str, ids.tolist())))
+        items = exp.Explode(this=exp.Split(this=listed, expression=trees.literal(",")))
+        texts = exp.Select(expressions=[trees.named(items, "id")])
+        numbers = select_from(texts, [trees.cast(trees.field("id"), "BIGINT")])
+        wanted.append(exp.In(this=row_id(), query=exp.Subquery(this=numbers)))
+    return exp.Select(
+        expressions=[trees.named(value, f"c{i}") for i, value in enumerate([row_id(), *values])],
+        from_=exp.From(this=trees.scan(table, "t", with_row_id=True)),
+        where=exp.Where(this=trees.all_of(wanted)),
+    )
+
+
+def _places(found: NDArray[np.int64], ids: NDArray[np.int64]) -> Any:
+    """Where each of `ids` stands in `found`."""
+    first = found.min()
+    if found.max() - first >= _MOST_WASTE * len(found):
+        order = found.argsort()
+        return order[found.searchsorted(ids, sorter=order)]
+    places = np.empty(found.max() - first + 1, np.intp)
+    places[found - first] = np.arange(len(found))
+    return places.take(ids - first)
