@@ -84,7 +84,9 @@ class _Passes:
     def run(self, plan: Plan) -> tuple[dict[Table, Gradients], bool]:
         """The gradients, and whether enough of their digits are left."""
         ones = self._filled(self._unrolled.blocks[self._unrolled.top].size, 1)
-        self._backward(self._unrolled.top, {plan: _Slope(ones, ones)})
+        slopes: dict[Plan, _Slope] = {}
+        _add(slopes, self._unrolled.top, plan, _Slope(ones, ones))
+        self._backward(self._unrolled.top, slopes)
         found, largest, terms = {}, 0.0, 0.0
         for table, parts in self._rows.items():
             ids, places = _numbered(np.concatenate([ids for ids, _ in parts]))
@@ -171,7 +173,7 @@ class _Passes:
             slope = slopes.pop(node)
             if not isinstance(node, plans.Lookup | plans.Project):
                 for part, share in self._shares(block, node, slope):
-                    _add(slopes, part, share)
+                    _add(slopes, block, part, share)
                 continue
             _, source = block.origin(node)
             if isinstance(source, Scan) and source.match.certain:
@@ -183,15 +185,13 @@ class _Passes:
                 self._rows.setdefault(source.match.atoms[0].table, []).append((ids, share))
             else:
                 assert isinstance(node, plans.Project)
-                _add(inner.setdefault(source.block, {}), node.body, share)
+                _add(inner.setdefault(source.block, {}), source.block, node.body, share)
         for each in inner.items():
             self._backward(*each)
 
     def _shares(self, block: Block, node: Plan, slope: _Slope) -> Iterator[tuple[Plan, _Slope]]:
         """What a node passes on to each of its parts."""
         match node:
-            case plans.Case() if node.condition in block.known:
-                yield node.parts[not block.known[node.condition]], slope
             case plans.Case():
                 holds = self._unrolled.blocks[block].conditions[node.condition]
                 yield from ((node.then, slope.times(holds)), (node.otherwise, slope.times(~holds)))
@@ -246,7 +246,8 @@ def _both(one: _Chance, other: _Chance) -> _Chance:
     return _Chance(one.occurs * other.occurs, one.fails + one.occurs * other.fails)
 
 
-def _add(slopes: dict[Plan, _Slope], node: Plan, slope: _Slope) -> None:
+def _add(slopes: dict[Plan, _Slope], block: Block, node: Plan, slope: _Slope) -> None:
+    node = next(reachable([node], block.known))  # past the cases that the block has settled
     slopes[node] = slopes[node].plus(slope) if node in slopes else slope
 
 
