@@ -61,20 +61,22 @@ class Listing:
             if kind in ("table", "view")
         ]
         self._by_name = {_folded((*entry.path, entry.name)): entry for entry in self.entries}
-        searched = map(split_name, re.findall(rf"(?:{NAME_PATTERN}\.?)+", search_path))
+        searched = list(map(split_name, re.findall(rf"(?:{NAME_PATTERN}\.?)+", search_path)))
+        # `database.table` is sought only in schemas that the path lists with their database.
+        self._spelled_out = [path for path in searched if path[1:]]
         self._search_path = [path if path[1:] else (self._database, *path) for path in searched]
         self._search_path.append((self._database, "main"))
 
     def find(self, name: Sequence[str], namespace: Sequence[str] = ()) -> Entry | None:
         """Temporary objects come first, even for the names inside a view."""
-        searched = [TEMPORARY, *([tuple(namespace)] if namespace else []), *self._search_path]
-        places = _qualify(tuple(name[:-1]), searched)
+        first = [TEMPORARY, *([tuple(namespace)] if namespace else [])]
+        places = self._qualify(tuple(name[:-1]), first)
         found = (self._by_name.get(_folded((*place, name[-1]))) for place in places)
         return next(filter(None, found), None)
 
     def place(self, qualifier: Sequence[str]) -> Path | None:
         """Where a new table goes whose name is qualified so; None if there is no such schema."""
-        places = _qualify(tuple(qualifier), self._search_path)
+        places = self._qualify(tuple(qualifier), [])
         return next(filter(None, (self._paths.get(_folded(place)) for place in places)), None)
 
     def short_name(self, entry: Entry) -> str:
@@ -83,18 +85,19 @@ class Listing:
         endings = (full[start:] for start in reversed(range(len(full))))
         return ".".join(next((name for name in endings if self.find(name) == entry), full))
 
+    def _qualify(self, qualifier: Path, first: list[Path]) -> list[Path]:
+        """What the leading parts of a name may stand for, best first."""
+        searched = [*first, *self._search_path]
+        if not qualifier:
+            return searched
+        as_schema = [(path[0], *qualifier) for path in searched]
+        in_database = [p for p in first + self._spelled_out if _folded(p[:1]) == _folded(qualifier)]
+        in_main = [(*qualifier, "main")] if len(qualifier) == 1 else []
+        return [qualifier, *as_schema, *in_database, *in_main]
+
 
 def listing(engine: DuckDBEngine) -> Listing:
     return engine.remember("listing", lambda: Listing(engine))
-
-
-def _qualify(qualifier: Path, searched: list[Path]) -> list[Path]:
-    """What the leading parts of a name may stand for, best first."""
-    if not qualifier:
-        return searched
-    in_database = [path for path in searched if _folded(path[:1]) == _folded(qualifier)]
-    as_schema = [(path[0], *qualifier) for path in searched]
-    return [qualifier, *as_schema, *in_database, *([(*qualifier, "main")] * (len(qualifier) == 1))]
 
 
 def _folded(parts: Sequence[str]) -> Path:

@@ -36,9 +36,11 @@ def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Out
         statements = connection.extract_statements(sql)
     with engine.lock:
         was_open = _in_transaction(catalog)
-        if was_open and any(statement.type not in _READS for statement in statements):
+        kinds = {statement.type for statement in statements}
+        # The caller's own transaction was not begun READ ONLY, so DuckDB would let it write.
+        if (was_open or StatementType.TRANSACTION in kinds) and not kinds.issubset(_READS):
             engine.require_writable()
-        together = not was_open and all(statement.type not in _BARE for statement in statements)
+        together = not was_open and kinds.isdisjoint(_BARE)
         output: Output = [], []
         try:
             with engine.snapshot() if together else nullcontext():

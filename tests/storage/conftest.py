@@ -37,10 +37,30 @@ class Store:
         )
 
 
-@pytest.fixture
-def store():
+LEFTOVERS = """
+    SELECT format('DETACH {}', database_name) FROM duckdb_databases()
+    WHERE NOT internal AND database_name <> 'memory'
+    UNION ALL SELECT format('DROP SCHEMA IF EXISTS {} CASCADE', schema_name) FROM duckdb_schemas()
+    WHERE NOT internal AND database_name = 'memory'
+    UNION ALL SELECT format('DROP VIEW IF EXISTS "{}"', replace(view_name, '"', '""'))
+    FROM duckdb_views() WHERE NOT internal
+    UNION ALL SELECT format('DROP TABLE IF EXISTS "{}"', replace(table_name, '"', '""'))
+    FROM duckdb_tables()"""
+
+
+@pytest.fixture(scope="module")
+def instance():
+    """Starting DuckDB takes longer than most tests, so those of one file share it."""
     with duckdb.connect() as connection:
+        yield connection
+
+
+@pytest.fixture
+def store(instance):
+    with instance.cursor() as connection:
         yield Store(connection)
+    for (statement,) in instance.execute(LEFTOVERS).fetchall():
+        instance.execute(statement)
 
 
 @pytest.fixture

@@ -79,7 +79,7 @@ def test_a_registered_frame_is_a_table(store):
 )
 def test_a_view_without_fixed_rows_cannot_be_declared(store, select):
     store.execute("CREATE TABLE t (p PROBABILITY); CREATE VIEW inner_view AS FROM t")
-    store.execute(f"CREATE MACRO macro() AS TABLE FROM t; CREATE VIEW v AS {select}")
+    store.execute(f"CREATE TEMP MACRO macro() AS TABLE FROM t; CREATE VIEW v AS {select}")
     with pytest.raises(QueryError, match="cannot have a declaration"):
         store.catalog.declare("v", prob="p")
 
@@ -97,7 +97,7 @@ def test_a_declared_view_is_refused_once_its_table_is_uncertain(store):
 
 
 def test_function_kinds(store):
-    store.execute("CREATE MACRO twice(x) AS 2 * x")
+    store.execute("CREATE TEMP MACRO twice(x) AS 2 * x")
     kinds = {
         "scalar": ["LOWER", "now", "current_date", "list_sum", "nullif", "range"],
         "volatile": ["random", "uuid", "nextval"],

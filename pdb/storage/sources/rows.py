@@ -121,11 +121,24 @@ def _values(values: Sequence[Any], name: str, request: Request) -> Typed:
         return [None if value is None else format(Decimal(value), "f") for value in values], kind
     if kinds <= {int, float, Decimal, Fraction}:
         return values if kinds == {float} else _floats(values, name, request), "DOUBLE"
+    if kinds & {datetime, time}:
+        _require_like_zones(values, name, request)
     if kinds == {date, datetime} or kinds == {list, tuple}:
         return values, None
     if len(kinds) == 1 and kinds <= _SQL_TYPES.keys():
         return values, _SQL_TYPES[kinds.pop()]
     raise _mixture(values, name, request)
+
+
+def _require_like_zones(values: Sequence[Any], name: str, request: Request) -> None:
+    """DuckDB would take a value without a time zone to be in this machine's."""
+    first_rows: dict[bool, int] = {}
+    for number, value in enumerate(values, 1):
+        if isinstance(value, date | time):
+            first_rows.setdefault(getattr(value, "tzinfo", None) is None, number)
+    if len(first_rows) > 1:
+        problem = f"column {name} holds times both with and without a time zone"
+        raise request.error(problem, f"row {max(first_rows.values())}")
 
 
 def _integer_type(values: Sequence[int | None], name: str, request: Request) -> str:
