@@ -41,12 +41,13 @@ _VIEWS: dict[str, Callable[["Explanation"], str]] = {
     ".json": lambda explained: json.dumps(explained.to_dict(), indent=2),
     ".txt": str,
 }
+_ALIASES = {".exit": ".quit", ".q": ".quit"}  # as in the sqlite3 and duckdb shells
 _STATEMENTS = """\
 A statement ends with a semicolon:
-  SELECT a FROM r WHERE b > 1;         SQL; each answer gets its probability
-  Q(x) :- r(x, y), not s(y).;          a first-order query
-  query GIVEN query;                   condition on evidence
-  EXPLAIN [ANALYZE] query;             the plan, or why there is no safe one
+  SELECT a FROM r WHERE b > 1;           SQL; each answer gets its probability
+  Q(x) :- r(x, y), not s(y);             a first-order query
+  query GIVEN query;                     condition on evidence
+  EXPLAIN [ANALYZE] query;               the plan, or why there is no safe one
   CREATE TABLE r (a INT, p PROBABILITY); and other DDL and DML
 """
 
@@ -82,6 +83,7 @@ def load_file(session: "Session", name: str, path: str, **options: Any) -> None:
 
 
 def _command(name: str) -> Command:
+    name = _ALIASES.get(name.lower(), name)
     if name.lower() not in COMMANDS:
         hint = did_you_mean(name, COMMANDS) or " .help lists them."
         raise QueryError(f"There is no command {name}.{hint}")
@@ -99,7 +101,7 @@ def _help(session: "Session", topic: str) -> None:
         command = _command(name)
         terminal.write_text(f"{name} {command.arguments}\n  {command.purpose}\n{command.details}")
         return
-    lines = (f"  {f'{name} {c.arguments}':37}{c.purpose}" for name, c in COMMANDS.items())
+    lines = (f"  {f'{name} {c.arguments}':38} {c.purpose}" for name, c in COMMANDS.items())
     terminal.write([_STATEMENTS, "A command takes one line:", *lines])
 
 
@@ -195,9 +197,10 @@ def _explain(session: "Session", text: str) -> None:
     path, text = words.take_word(text)
     prefix = PREFIX.match(text := f"explain {text}")
     assert prefix is not None
+    _require(prefix.end() < len(text))
     view = _VIEWS.get(Path(path).suffix.lower())
-    _require(view and prefix.end() < len(text))
-    assert view is not None
+    if view is None:
+        raise QueryError(f"The file's name must end in one of {', '.join(_VIEWS)}: {path}")
     content = view(explanation(session, text[prefix.end() :], analyze=bool(prefix["analyze"])))
     try:
         Path(os.path.expanduser(path)).write_text(content.rstrip("\n") + "\n", encoding="utf-8")
@@ -227,12 +230,13 @@ _INFLUENCE_DETAILS = """\
   answer=A,B           the answer in question, unless the query is Boolean
   top=N                only the N rows that matter most
 """
+_EXPLAIN_DETAILS = f"  FILE ends in one of {', '.join(_VIEWS)}"
 
 COMMANDS = {
     ".help": Command(_help, "[COMMAND]", "this list, or a command's options"),
     ".load": Command(_load, "NAME FILE [OPTION=VALUE]...", "load a file as a table", _LOAD_DETAILS),
     ".declare": Command(
-        _declare, "NAME prob=COLUMN [OPTION=VALUE]...", "make a table uncertain", _DECLARE_DETAILS
+        _declare, "NAME prob=COLUMN [OPTION]...", "make a table uncertain", _DECLARE_DETAILS
     ),
     ".tables": Command(_tables, "", "list the tables and views"),
     ".schema": Command(_schema, "[NAME]", "list their columns"),
@@ -240,7 +244,7 @@ COMMANDS = {
         _influence, "[OPTION=VALUE]... QUERY", "which rows matter most", _INFLUENCE_DETAILS
     ),
     ".explain": Command(
-        _explain, "FILE.html|dot|json|txt [ANALYZE] QUERY", "write an explanation to a file"
+        _explain, "FILE [ANALYZE] QUERY", "write an explanation to a file", _EXPLAIN_DETAILS
     ),
     ".set": Command(_set, "[NAME [VALUE]]", "show or change the settings"),
     ".mode": Command(_mode, "[table|csv|json]", "how results are written"),

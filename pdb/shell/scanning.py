@@ -27,8 +27,9 @@ _STATEMENT = re.compile(rf"(?is){_BLANK}*+(?:{_STATEMENT_WORDS})\b(?!{_AS_NAME})
 # The words that may stand before a query in either language.
 PREFIX = re.compile(
     r"""(?ix) (?P<explain> explain\b (?!\(|\s*:-) \s* (?P<analyze> analy[sz]e\b (?!\() \s* )? )
-      | create \s+ (?P<replace> or \s+ replace \s+ )? table \s+
-        (?P<table> \w+ | "(?:[^"]|"")+" ) \s+ as \b \s*"""
+      | create \s+ (?P<replace> or \s+ replace \s+ )? (?P<temporary> temp(?:orary)? \s+ )?
+        table \s+ (?P<if_new> if \s+ not \s+ exists \s+ )?
+        (?P<table> (?: (?: \w++ | "(?:[^"]|"")++" ) \.? )++ ) \s+ as \b \s*"""
 )
 _COMMAND = re.compile(r"\.[A-Za-z][^\n]*")
 _TOKEN = r"""(?x) \s*+ (?:
@@ -115,6 +116,24 @@ def split_given(text: str) -> tuple[str, str | None]:
         if token.kind == "given":
             return text[: token.start].rstrip(), text[token.end :].lstrip()
     return text, None
+
+
+def is_plain_sql(text: str) -> bool:
+    """Whether a statement is DDL, DML or the like, and not a query.
+
+    >>> is_plain_sql("WITH w AS (FROM r) INSERT INTO s FROM w"), is_plain_sql("SELECT (1) update")
+    (True, False)
+    """
+    if not re.match(r"(?i)with\b", text):
+        return language_of(text) == "statement"
+    depth, previous = 0, ""
+    for token in scan(text):
+        word = token.text.lower()
+        if depth == 0 and previous == ")" and token.kind == "word" and word != "as":
+            return word in ("insert", "update", "delete", "merge")
+        depth += (word == "(") - (word == ")")
+        previous = previous if token.kind == "comment" else word
+    return False
 
 
 def scan(script: str) -> Iterator[Token]:

@@ -13,6 +13,7 @@ from typing import Any
 from ..database import Database
 from ..errors import Error, LimitError, QueryError
 from . import terminal
+from .cancelling import forwarding_interrupts
 from .commands import LOAD_OPTIONS, run_command
 from .output import Printer
 from .progress import ProgressDisplay
@@ -21,7 +22,7 @@ from .scripts import read_script
 from .settings import SETTINGS
 from .statements import run_statement
 
-_OPTION = re.compile(r"\b([a-z_]+)=")
+_OPTION = re.compile(r'(?<!with )\b([a-z_]+)=(?:"(\w+)"|(True))?')
 
 
 class Session:
@@ -35,6 +36,8 @@ class Session:
         self._open_scripts: list[str] = []
         self._display = ProgressDisplay()
         database._progress = self._display.report
+        with database._catalog.engine.connection() as connection:
+            self._interrupt = connection.interrupt
 
     def run(self, statements: Iterable[Statement], origin: str | None = None) -> bool:
         """Run statements until one fails, and return whether none did."""
@@ -70,7 +73,7 @@ class Session:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                with self._display.showing(stage):
+                with self._display.showing(stage), forwarding_interrupts(self._interrupt):
                     yield self.database
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
@@ -109,9 +112,11 @@ def _bounds_hint(epsilon: float | None) -> str:
 
 def _option_hint(message: str) -> str | None:
     """How to pass, from the shell, an option that a message spells as a Python argument."""
-    for name in _OPTION.findall(message):
+    for name, word, flag in _OPTION.findall(message):
+        # Where a message lists several values, the choice is the user's.
+        value = word or flag.lower() if message.count(f"{name}=") == 1 else ""
         if name in LOAD_OPTIONS:
-            return f"In the shell, options follow the file: .load NAME FILE {name}=..."
+            return f"In the shell, options follow the file: .load NAME FILE {name}={value or '...'}"
         if name in SETTINGS:
-            return f"In the shell: .set {name} VALUE"
+            return f"In the shell: .set {name} {value or 'VALUE'}"
     return None

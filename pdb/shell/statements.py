@@ -1,14 +1,16 @@
 """Everything that ends in a semicolon: queries, EXPLAIN, DDL and DML."""
 
 import json
+import re
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from ..errors import QueryError
 from ..result import Result, distinct_names
+from ..storage.entries import listing
+from ..storage.quoting import quote, split_name
 from . import terminal
-from .scanning import PREFIX, language_of, scan, split_given
-from .words import unquote
+from .scanning import PREFIX, is_plain_sql, language_of, scan, split_given
 
 if TYPE_CHECKING:
     from ..explain.explanation import Explanation
@@ -21,14 +23,18 @@ def run_statement(session: "Session", text: str) -> None:
     if prefix and prefix["explain"]:
         _show_explanation(session, explanation(session, query, analyze=bool(prefix["analyze"])))
     elif prefix and _asks_for_probabilities(query):
-        _store_answers(session, unquote(prefix["table"]), query, bool(prefix["replace"]))
-    elif language_of(text) == "statement":
+        _store_answers(session, prefix, query)
+    elif prefix:
+        _store_rows(session, text, query)
+    elif is_plain_sql(text):
         _execute(session, text)
     else:
         session.printer.result(_answers(session, text))
 
 
 def explanation(session: "Session", text: str, analyze: bool) -> "Explanation":
+    if not text or is_plain_sql(text):
+        raise QueryError("EXPLAIN takes a query: a SELECT, or first-order text.")
     query = without_evidence(text, "EXPLAIN")
     with session.working("explaining") as database:
         return database.explain(
@@ -65,16 +71,38 @@ def _execute(session: "Session", sql: str) -> None:
 def _asks_for_probabilities(query: str) -> bool:
     words = [token.text.lower() for token in scan(query)]
     calls = {name for name, following in pairwise(words) if following == "("}
-    return language_of(query) == "first-order" or bool(calls & {"conf", "expected"})
+    has_evidence = split_given(query)[1] is not None
+    return language_of(query) == "first-order" or has_evidence or bool(calls & {"conf", "expected"})
 
 
-def _store_answers(session: "Session", name: str, query: str, replace: bool) -> None:
+def _store_rows(session: "Session", text: str, query: str) -> None:
+    """CREATE TABLE AS in plain SQL, where the same SELECT alone would give probabilities."""
+    with session.working("running") as database:
+        sources = database._catalog.uncertain_sources(query)
+    _execute(session, text)
+    if sources:
+        terminal.warn(
+            f"The rows of {', '.join(sources)} were read as if certain, and the new table is "
+            "certain. Select conf() to store probabilities, or CREATE VIEW to keep the uncertainty."
+        )
+
+
+def _store_answers(session: "Session", prefix: re.Match[str], query: str) -> None:
+    parts = (*(["temp"] if prefix["temporary"] else []), *split_name(prefix["table"]))
+    contents = listing(session.database._catalog.engine)
+    if contents.place(parts[:-1]) is None:
+        raise QueryError(f"There is no schema {'.'.join(parts[:-1])}.")
+    name, replace = quote(*parts) if parts[1:] else parts[0], bool(prefix["replace"])
+    if not replace and contents.find(parts):
+        if prefix["if_new"]:
+            return
+        raise QueryError(f"Table {parts[-1]} already exists. Use CREATE OR REPLACE to replace it.")
     result = _answers(session, query)
     columns = distinct_names(result.columns)
     with session.working("storing") as database:
         database.load(name, result.rows, columns=columns, prob=None, replace=replace)
     terminal.note(
-        f"{name} is a certain table, and {columns[-1]} is an ordinary column"
+        f"{parts[-1]} is a certain table, and {columns[-1]} is an ordinary column"
         f"{'' if result.exact else ' of estimates'}: answers are not independent rows. "
         "CREATE VIEW keeps them uncertain."
     )

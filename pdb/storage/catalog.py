@@ -1,6 +1,6 @@
 """The tables of a database, with what has been declared about them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from . import declarations, functions, views
 from .checks import check_declared
 from .declarations import Declaration, Names
 from .duck import DuckDBEngine
-from .entries import Entry, listing
+from .entries import Entry, Path, listing
 from .quoting import fold, quote, quote_text, split_name
 
 # Under every collation, the text 'é' sorts before 'f' or equals another spelling of itself.
@@ -53,6 +53,12 @@ class Catalog:
 
     def function_kind(self, name: str) -> str | None:
         return functions.function_kind(self.engine, name)
+
+    def uncertain_sources(self, select: str) -> list[str]:
+        """The uncertain tables that a SELECT reads, directly or through views and macros."""
+        with self.engine.snapshot():
+            sources = self._sources(select, ())
+            return sorted({source.name for source in sources if isinstance(source, Entry)})
 
     def declare(
         self,
@@ -153,30 +159,36 @@ class Catalog:
 
     def _require_fixed_rows(self, view: Entry) -> None:
         """A declared view's rows are events of their own, so they must depend on no others."""
-        waiting, seen = [(views.select_of(self.engine, view), view.path)], set()
+        for source in self._sources(views.select_of(self.engine, view), view.path):
+            if isinstance(source, Entry):
+                source = f"reads the uncertain table {source.name}"
+            raise QueryError(
+                f"View {view.name} {source}, so it cannot have a declaration of its own. "
+                "Leave it undeclared (prob=None), or store its rows in a table."
+            )
+
+    def _sources(self, select: str | None, path: Path) -> Iterator[Entry | str]:
+        """What a SELECT's rows may vary with: uncertain tables, and other causes in words."""
+        waiting, seen = [(select, path)], set()
         while waiting:
             select, path = waiting.pop()
             if select is None or (select, path) in seen:
                 continue
             seen.add((select, path))
             for kind, name in views.references(self.engine, select):
-                fault = "takes a sample" if kind == "sample" else None
-                if kind == "table" and (entry := listing(self.engine).find(name, path)):
+                if kind == "sample":
+                    yield "takes a sample"
+                elif kind == "table" and (entry := listing(self.engine).find(name, path)):
                     if (self.declaration(entry) or Declaration()).prob is not None:
-                        fault = f"reads the uncertain table {entry.name}"
+                        yield entry
                     elif entry.is_view:
                         waiting.append((views.select_of(self.engine, entry), entry.path))
                 elif kind == "function":
                     function = self.function_kind(name[0])
                     if function == "volatile" or fold(name[0]) in _OPAQUE_FUNCTIONS:
-                        fault = f"calls {name[0]}()"
+                        yield f"calls {name[0]}()"
                     elif function == "user macro":
                         waiting += [(b, path) for b in functions.macro_bodies(self.engine, name[0])]
-                if fault:
-                    raise QueryError(
-                        f"View {view.name} {fault}, so it cannot have a declaration of its own. "
-                        "Leave it undeclared (prob=None), or store its rows in a table."
-                    )
 
 
 def _is_constrained(table: Table, checks: set[str]) -> bool:
