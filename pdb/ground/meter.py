@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Generator, Hashable
 from time import monotonic
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ..errors import LimitError
-from .counting import Limits, _limit_message
+
+if TYPE_CHECKING:
+    from .counting import Limits
 
 Call = TypeVar("Call", bound=Hashable)
 Value = TypeVar("Value")
@@ -18,7 +20,7 @@ ENTRY_BYTES = 250
 class Meter:
     """The time from now on, and the memory, that one activity may take."""
 
-    def __init__(self, limits: Limits, activity: str) -> None:
+    def __init__(self, limits: "Limits", activity: str) -> None:
         self._limits = limits
         self._activity = activity
         self._deadline = math.inf if limits.seconds is None else monotonic() + limits.seconds
@@ -28,9 +30,16 @@ class Meter:
         """Account for `size` more bytes, and look at the clock."""
         self._memory -= size
         if self._memory < 0:
-            raise LimitError(_limit_message("memory", self._limits, self._activity))
+            raise LimitError(limit_message("memory", self._limits, self._activity))
         if monotonic() > self._deadline:
-            raise LimitError(_limit_message("time", self._limits, self._activity))
+            raise LimitError(limit_message("time", self._limits, self._activity))
+
+
+def limit_message(limit: str, limits: "Limits", activity: str) -> str:
+    if limit == "time":
+        return f"{activity} reached the time limit; raise it with timeout= (None lifts it)"
+    size = "" if limits.memory is None else f" of {limits.memory / 2**20:,.0f} MiB"
+    return f"{activity} reached the memory limit{size}; raise it with SET memory_limit"
 
 
 def memoized(
@@ -40,6 +49,7 @@ def memoized(
 
     `step` yields the argument of each recursive call, and is sent the result.
 
+    >>> from probdb.ground.counting import Limits
     >>> def triangle(n):
     ...     return n and n + (yield n - 1)
     >>> memoized(triangle, Meter(Limits(), "adding"))(5000)

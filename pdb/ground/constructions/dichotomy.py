@@ -19,7 +19,14 @@ from ..diagram import Diagram
 from ..grounding import Fact
 from ..meter import Meter, memoized
 from .builder import Builder
-from .transversals import ChainRow, Group, ordered_diagram, reading_order, transversal_cover
+from .transversals import (
+    ChainRow,
+    Group,
+    joining,
+    ordered_diagram,
+    reading_order,
+    transversal_cover,
+)
 from .unit_rule import follow_unit_rule
 
 # Each one more doubles the size, and soon the kernel's search does better.
@@ -39,6 +46,7 @@ def family_fbdd(member: Member, facts: Sequence[Fact], meter: Meter) -> Diagram 
     if member.easy:
         root = _scan_then_order(builder, member, rows)
     else:
+        rows = joining(rows, range(len(member.links)))
         cover = transversal_cover(rows, len(member.links) - 1, _MOST_TRANSVERSALS)
         if cover is None:
             return None
@@ -96,9 +104,7 @@ class _Case:
 
     def __init__(self, builder: Builder, rows: list[ChainRow], function: NDArray[Any]) -> None:
         used = {link for link in range(function.ndim // 2) if depends_on(function, link)}
-        self.order = reading_order(
-            [row._replace(groups=tuple(g for g in row.groups if g.link in used)) for row in rows]
-        )
+        self.order = reading_order(joining(rows, used))
         self.root = ordered_diagram(builder, self.order, function)
         self.restricted = memoized(self._restrict, builder.meter)
         self._builder = builder

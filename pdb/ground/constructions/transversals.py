@@ -7,7 +7,7 @@ diagram tests those rows of R and T first and remembers them, and the conflict i
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -61,6 +61,13 @@ def ordered_diagram(builder: Builder, rows: Sequence[ChainRow], sinks: NDArray[A
     for row, layer in zip(reversed(rows), reversed(layers), strict=True):
         below = [builder.decision(row.variable, below[low], below[high]) for low, high in layer]
     return below[0]
+
+
+def joining(rows: Sequence[ChainRow], links: Container[int]) -> list[ChainRow]:
+    """The rows, left only in the groups of these links that have rows of both their tables."""
+    sides = {(group, row.level) for row in rows for group in row.groups}
+    live = {g for g, level in sides if g.link in links and (g, 2 * g.link + 1 - level) in sides}
+    return [row._replace(groups=tuple(g for g in row.groups if g in live)) for row in rows]
 
 
 def reading_order(rows: Sequence[ChainRow], cover: Sequence[Group] = ()) -> list[ChainRow]:
