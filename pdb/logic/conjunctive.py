@@ -77,6 +77,11 @@ class Conjunctive:
         return self.atoms + tuple(atom for part in self.negated for atom in part.all_atoms)
 
     @cached_property
+    def size(self) -> int:
+        """Roughly the steps that one pass over the query takes."""
+        return len(self.atoms) + len(self.conditions) + sum(2 + part.size for part in self.negated)
+
+    @cached_property
     def all_variables(self) -> tuple[Var, ...]:
         return self.variables + tuple(v for part in self.negated for v in part.all_variables)
 

@@ -51,7 +51,7 @@ def _homomorphisms(
         [found for image in images if (found := _match(atom, image, quantified)) is not None]
         for atom in source.atoms
     ]
-    budget.spend(1 + len(source.atoms))
+    budget.spend(1 + source.size)
     if not all(options):
         return
     conditions = [(c, free_variables(c) & quantified) for c in source.conditions]

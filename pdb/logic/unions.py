@@ -41,7 +41,9 @@ def layouts_of(formula: Formula) -> Layouts:
 
 def union_of(formula: Formula, layouts: Layouts, budget: Budget) -> list[Conjunctive]:
     """The disjuncts, in which all atoms of a table in `layouts` list the same columns."""
-    return list(filter(None, map(simplify, _disjuncts(formula, layouts, budget))))
+    disjuncts = _disjuncts(formula, layouts, budget)
+    budget.spend(sum(query.size * (2 + len(query.negated)) for query in disjuncts))
+    return list(filter(None, map(simplify, disjuncts)))
 
 
 def _disjuncts(formula: Formula, layouts: Layouts, budget: Budget) -> list[Conjunctive]:

@@ -69,7 +69,7 @@ class Events:
         return self.combine(ANY, map(self.of_query, queries))
 
     def _of_query(self, query: Conjunctive) -> Event:
-        self.budget.spend(10 + 10 * len(query.all_atoms))
+        self.budget.spend(10 + query.size * (6 + len(query.negated)))
         simple = simplify(query)
         if simple is None:
             return NEVER

@@ -107,7 +107,7 @@ class Overlaps:
         return [pair for pair in self._pairs(one, other) if not facts or self._meets(*pair, facts)]
 
     def _possible_pairs(self, one: Conjunctive, other: Conjunctive) -> list[Pair]:
-        self._budget.spend()
+        self._budget.spend(1 + len(one.all_atoms) * len(other.all_atoms) // 8)
         return [
             (left, right)
             for left in self.sites(one)
@@ -118,8 +118,11 @@ class Overlaps:
         ]
 
     def _can_meet(self, left: Site, right: Site, facts: Facts) -> bool:
-        self._budget.spend(4)
-        return Constraints(_same_row(left, right, facts)).satisfiable
+        return self._closed(_same_row(left, right, facts)).satisfiable
+
+    def _closed(self, conditions: list[Formula]) -> Constraints:
+        self._budget.spend(2 + len(conditions) // 2)
+        return Constraints(conditions)
 
     def keeps_apart(
         self, left: Site, right: Site, variables: tuple[Var, Var], facts: Facts
@@ -128,13 +131,11 @@ class Overlaps:
         meeting = [(left.atom.terms[i], right.atom.terms[i]) for i in left.positions]
         if variables in meeting:
             return frozenset()
-        self._budget.spend(4)
         conditions, used = _same_row(left, right, facts), set[tuple[Table, Key]]()
-        while (known := Constraints(conditions)).satisfiable and not known.equal(*variables):
+        while (known := self._closed(conditions)).satisfiable and not known.equal(*variables):
             step = next(_chase(left.beside + right.beside, known), None)
             if step is None:
                 return None
-            self._budget.spend(4)
             used.add(step[0])
             conditions += step[1]
         return frozenset(used)

@@ -158,7 +158,8 @@ class Element:
 @dataclass(frozen=True, eq=False)
 class Verdict:
     plan: Plan | None
-    witness: Witness | None = None  # None without a plan: planning reached its limit
+    witness: Witness | None = None
+    limit: int | None = None  # the steps after which planning stopped, with neither of those
     proved_hard: bool = False
     # A verdict with a plan, for as long as the columns that the query reads hold no NULL.
     if_no_nulls: "Verdict | None" = None

@@ -2,7 +2,7 @@
 
 from ..logic.printing import show
 from .plan import Mobius, Verdict, nodes
-from .verdicts import PLANNING_STEPS
+from .rules import MAX_DEPTH
 
 
 def reason_for(verdict: Verdict) -> str:
@@ -18,8 +18,8 @@ def reason_for(verdict: Verdict) -> str:
         return f"Safe. {rules} give a plan that runs in polynomial time{given}."
     if verdict.witness is None:
         return (
-            f"Planning reached its limit of {PLANNING_STEPS:,} steps, so it is unknown whether "
-            "the query is safe."
+            f"Planning reached its limit ({verdict.limit:,} steps, {MAX_DEPTH} rules deep), so it "
+            "is unknown whether the query is safe."
         )
     stuck = f"{show(verdict.witness.query)} has no separator variable."
     if verdict.if_no_nulls is not None:

@@ -16,14 +16,16 @@ from .overlap import keys_within
 from .plan import Element, Verdict, Witness, nodes
 from .rules import Inversion, Rules, Unsafe
 
-# A step is a few microseconds of work.
+# A step is five to ten microseconds of work.
 PLANNING_STEPS = 2_000_000
+# The rules cannot see into a SQL expression, so a long search there seldom ends in a plan.
+_STEPS_WITH_EXPRESSIONS = 200_000
 
 
 @lru_cache(maxsize=256)
 def decide(query: Query, with_lattices: bool = False) -> Verdict:
     verdict = _attempt(query, with_lattices)
-    if verdict.plan is not None:
+    if verdict.witness is None:
         return verdict
     # Rows with NULLs can defeat a containment that holds without them, so that only the query
     # without its guards has the textbook's verdict.
@@ -38,7 +40,8 @@ def decide(query: Query, with_lattices: bool = False) -> Verdict:
 
 
 def _attempt(query: Query, with_lattices: bool) -> Verdict:
-    events = Events(layouts_of(query.body), Budget(PLANNING_STEPS))
+    steps = _STEPS_WITH_EXPRESSIONS if _has_expression(query.body) else PLANNING_STEPS
+    events = Events(layouts_of(query.body), Budget(steps))
     try:
         event = events.of_formula(query.body)
         rules = Rules(events, SeparatorNames(list(events.queries.values()), query.head))
@@ -48,13 +51,13 @@ def _attempt(query: Query, with_lattices: bool) -> Verdict:
             verdict = Verdict(plan)
         except Unsafe as unsafe:
             inversions = unsafe.inversions
-            events.budget.left = PLANNING_STEPS
-            verdict = Verdict(None, _witness(unsafe, rules), _dichotomy_applies(query.body))
+            events.budget.left = steps
+            verdict = Verdict(None, _witness(unsafe, rules), proved_hard=_dichotomy_applies(query.body))
     except (OverBudget, RecursionError):
-        return Verdict(None)
+        return Verdict(None, limit=steps)
     if not with_lattices:
         return verdict
-    events.budget.left = PLANNING_STEPS
+    events.budget.left = steps
     return replace(verdict, lattices=tuple(_elements(each, rules) for each in inversions))
 
 
@@ -80,6 +83,11 @@ def _elements(inversion: Inversion, rules: Rules) -> tuple[Element, ...]:
         return Element(formula, union, mobius, True)
 
     return tuple(map(element, sorted({*polynomial, bottom}, key=lambda u: (len(u), sorted(u)))))
+
+
+def _has_expression(formula: Formula) -> bool:
+    is_one = isinstance(formula, logic.Test | logic.Computed)
+    return is_one or any(map(_has_expression, logic.children(formula)))
 
 
 def _dichotomy_applies(formula: Formula) -> bool:
