@@ -165,6 +165,7 @@ def test_a_column_is_text_unless_all_of_it_fits_a_type(store, write, cells, valu
         ("a,p\n1,theta\n2,1/3\n3,5%\n", {}, [(1, "theta"), (2, "1/3"), (3, "0.05")]),
         ("Made,today\na,p\n1,0.5\n", {}, [(1, 0.5)]),
         (",p\n0,0.5\n", {}, [(0, 0.5)]),
+        ('a,"b;",p\n"x;",y,0.5\n', {}, [("x;", "y", 0.5)]),
         ("p\n0.5\n", {}, [(0.5,)]),
         ('a\tp\n"Al" B\t1\n', {}, [('"Al" B', 1)]),
         ('[{"a": "12", "b": [1], "c": "", "p": 1}]', {}, [("12", "[1]", "", 1)]),

@@ -56,16 +56,22 @@ def _layout(text: str, file: TextFile, request: Request) -> tuple[Layout, str, i
 
 
 def _find_delimiter(sample: str, extension: str) -> str:
-    """The one that gives most rows the same number of fields, more than one."""
+    """The one that gives most rows the same number of fields, more than one. Quotes break a tie."""
+
+    def first_rows(delimiter: str) -> list[list[str]]:
+        reader = csv.reader(_lines(sample), delimiter=delimiter, skipinitialspace=True)
+        return list(islice(reader, _SNIFFED_ROWS))
+
+    def stray_quotes(delimiter: str) -> int:
+        return sum(field.count('"') for row in first_rows(delimiter) for field in row)
 
     def agreement(delimiter: str) -> float:
-        reader = csv.reader(_lines(sample), delimiter=delimiter, skipinitialspace=True)
-        widths = [len(row) for row in islice(reader, _SNIFFED_ROWS) if "".join(row).strip()]
+        widths = [len(row) for row in first_rows(delimiter) if "".join(row).strip()]
         several = Counter(width for width in widths if width > 1)
         return max(several.values(), default=0) / max(len(widths), 1)
 
     scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__)
+    best = max(scores, key=lambda delimiter: (scores[delimiter], -stray_quotes(delimiter)))
     if scores[best] < 0.5 and extension not in ("csv", "tsv") and agreement(" ") > 0.9:
         return " "
     # A file of one column may have a semicolon in some text, but not as a rule.
