@@ -62,8 +62,16 @@ def _show_explanation(session: "Session", explained: "Explanation") -> None:
 
 
 def _execute(session: "Session", sql: str) -> None:
-    with session.working("running") as database:
-        columns, rows = database._execute(sql, None)
+    try:
+        with session.working("running") as database:
+            columns, rows = database._execute(sql, None)
+    except QueryError as error:
+        if missing := re.search(r"Function with name (conf|expected) does not exist", str(error)):
+            raise QueryError(
+                f"{missing[1]}() works only in a query, or in CREATE TABLE ... AS a query. "
+                "Store the answers with that first."
+            ) from None
+        raise
     if columns:
         session.printer.plain(columns, rows)
 
@@ -104,5 +112,5 @@ def _store_answers(session: "Session", prefix: re.Match[str], query: str) -> Non
     terminal.note(
         f"{parts[-1]} is a certain table, and {columns[-1]} is an ordinary column"
         f"{'' if result.exact else ' of estimates'}: answers are not independent rows. "
-        "CREATE VIEW keeps them uncertain."
+        "A view of a SELECT keeps them uncertain."
     )

@@ -22,6 +22,9 @@ _STAND_INS = str.maketrans(
 def prepare_streams() -> None:
     """Files and pipes get UTF-8. A terminal keeps its encoding, with stand-ins for the rest."""
     codecs.register_error("probdb", _stand_in)
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # it was closed when the program started
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="probdb")
