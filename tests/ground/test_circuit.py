@@ -131,10 +131,10 @@ def test_what_cannot_be_compiled_is_refused_by_name(db):
 
 
 def test_a_circuit_beyond_a_limit_is_an_error_that_leaves_the_database_usable():
-    with chains.database(chains.full_rows(3, 24)) as db:
+    with chains.database(chains.full_rows(3, 20)) as db:
         with pytest.raises(LimitError, match="time limit"):
             db.query(query(3, Q_W), method="fbdd", timeout=0.05)
-        db.execute("SET memory_limit = '24MB'")
+        db.execute("SET memory_limit = '20MB'")
         for kind in ("dldd", "fbdd"):
             with pytest.raises(LimitError, match=r"memory limit.*SET memory_limit"):
                 db.compile(query(3, Q_W), kind=kind)

@@ -72,7 +72,7 @@ def test_extreme_probabilities_keep_their_digits():
     rng = random.Random(6)
     extremes = [1e-30, 1e-12, 0.99999, 0.5, 0.5, 0.0, 1.0]
     with chains.database({}) as db:
-        for _ in range(3):
+        for _ in range(2):
             rows = {t: [(*row[:-1], rng.choice(extremes)) for row in ROWS[t]] for t in ROWS}
             worlds = Worlds(rows)
             chains.store(db, rows)

@@ -148,8 +148,6 @@ def _chain_rows(member: Member, facts: Sequence[Fact]) -> list[ChainRow] | None:
 
 
 def _compare_plainly(left: Column, right: Column) -> bool:
-    if left.collated or right.collated:
-        return False
     plain = left.type.partition("(")[0] in _PLAIN_TYPES and not left.type.endswith("]")
     return {left.type, right.type} <= _INTEGERS or (plain and left.type == right.type)
 

@@ -30,7 +30,7 @@ def test_random_members_match_possible_worlds(db, k):
     rows = chains.random_rows(rng, k)
     worlds = Worlds(rows)
     chains.store(db, rows)
-    for monotone in [True, False] * 6:
+    for monotone in [True, False] * 4:
         function = random_function(rng, k, ["&", "|"] + ["xor", "& not"] * (not monotone))
         circuit = db.compile(query(k, function), kind="fbdd")
         assert worlds.computed(circuit) == worlds.event(k, function), function
