@@ -1,0 +1,33 @@
+"""What the engine is asked to cut or sum must equal cutting or summing all the answers."""
+
+import math
+
+import pytest
+from oracle import load
+
+ROWS = [(a, b, (7 * a + 3 * b) % 10 / 20 + 0.05) for a in range(12) for b in range(3)]
+
+
+@pytest.fixture(scope="module")
+def db(shared_db):
+    return load(shared_db, {"S": ROWS})
+
+
+@pytest.mark.parametrize("k", [1, 5, 100, 10**30])
+def test_top_is_a_prefix_of_all_answers(db, k):
+    assert db.query("SELECT a, b FROM S", top=k).rows == db.query("SELECT a, b FROM S").rows[:k]
+
+
+def test_a_threshold_keeps_the_answers_that_equal_it(db):
+    rows = db.query("SELECT a, b, conf() FROM S GROUP BY a, b HAVING conf() >= 0.3").rows
+    assert {row[:2] for row in rows} == {row[:2] for row in ROWS if row[2] > 0.29}
+
+
+def test_expectations_are_summed_by_group(db):
+    rows = db.query("SELECT b, expected(sum(a - 4)) FROM S GROUP BY b").rows
+    totals = {b: sum((a - 4) * p for a, other, p in ROWS if other == b) for b in range(3)}
+    assert dict(rows) == pytest.approx(totals)
+
+
+def test_an_infinite_weight_gives_an_infinite_expectation(db):
+    assert db.query("SELECT expected(sum(1 / (a * 1e0))) FROM S").rows == [(math.inf,)]
