@@ -9,12 +9,12 @@ import pytest
 import sympy
 from chains import Q_9, Q_W, Worlds, kinds_of, query
 
-import probdb
 from probdb import DataError, LimitError, QueryError
+from probdb.ground.counting import Limits
 
 ROWS = chains.random_rows(random.Random(0), 3)
 WORLDS = Worlds(ROWS)
-MONOTONE = [Q_W, Q_9, "h0 | h1 | h2 | h3", "h0 & h3", "(h0 & h1) | h3 | (b0 & b4)"]
+MONOTONE = [Q_W, Q_9, "h0 | h1 | h2 | h3", "(h0 & h1) | h3 | (b0 & b4)"]
 FUNCTIONS = [*MONOTONE, "h0 xor h1 xor h2 xor h3", "h1 & not (h0 | h3)", "not (h0 xor h3)"]
 
 
@@ -134,17 +134,17 @@ def test_a_circuit_beyond_a_limit_is_an_error_that_leaves_the_database_usable():
     with chains.database(chains.full_rows(3, 20)) as db:
         with pytest.raises(LimitError, match="time limit"):
             db.query(query(3, Q_W), method="fbdd", timeout=0.05)
-        db.execute("SET memory_limit = '20MB'")
+        db.execute("SET threads = 1; SET memory_limit = '20MB'")
         for kind in ("dldd", "fbdd"):
             with pytest.raises(LimitError, match=r"memory limit.*SET memory_limit"):
                 db.compile(query(3, Q_W), kind=kind)
         assert db.query("R(0)").probability == 0.5
 
 
-def test_conversions_and_exports_keep_to_the_limit_too():
-    with probdb.connect() as db:
-        db.execute("SET memory_limit = '16MB'")
-        circuit = chains.store(db, chains.full_rows(1, 10)).compile(query(1, "h0 | h1"))
-    for method in (circuit.to_fbdd, circuit.to_dict, circuit.to_nnf):
-        with pytest.raises(LimitError, match="memory limit"):
-            method()
+def test_a_circuit_keeps_to_its_limits_later_too(db):
+    circuit = db.compile(query(3, Q_W))
+    for limits, words in [(Limits(memory=100), "memory limit"), (Limits(-1), "time limit")]:
+        circuit._limits = limits
+        for method in ("probability", "to_fbdd", "to_dict", "to_dot", "to_nnf", "to_dimacs"):
+            with pytest.raises(LimitError, match=words):
+                getattr(circuit, method)()

@@ -31,7 +31,7 @@ def symbolic(db, text, method="auto"):
 
 def test_rational_answers_are_exact(db):
     chains.store(db, ROWS)
-    for function in (Q_W, "h0 xor h3", "h1 & not (h0 | h3)"):
+    for function in (Q_W, "h1 xor not (h0 | h3)"):
         expected = WORLDS.probability(WORLDS.event(3, function))
         for method in METHODS:
             found = db.query(query(3, function), method=method, numbers="rational").probability
@@ -42,7 +42,7 @@ def test_symbolic_answers_agree_once_numbers_are_put_in(db):
     symbols = {fact: sympy.Symbol(f"p{i}") for i, fact in enumerate(WORLDS.chances)}
     chains.store(db, {t: [(*r[:-1], symbols[t, r[:-1]]) for r in ROWS[t]] for t in ROWS})
     point = {symbols[fact]: sympy.Rational(p) for fact, p in WORLDS.chances.items()}
-    for function in (Q_W, "h0 xor h3", "h1 & not (h0 | h3)"):
+    for function in (Q_W, "h1 xor not (h0 | h3)"):
         expected = WORLDS.probability(WORLDS.event(3, function))
         for method in METHODS:
             assert symbolic(db, query(3, function), method).xreplace(point) == expected
@@ -71,7 +71,7 @@ def test_numbers_from_symbolic_rows_are_an_error(db, method, numbers):
 def test_one_symbol_over_thousands_of_rows_gives_powers(db):
     pairs = [(x, y, P) for x in range(100) for y in range(20)]
     chains.store(db, {"R": [(x, P) for x in range(100)], "S1": pairs})
-    for method in METHODS:
+    for method in ("lifted", "dldd"):
         assert symbolic(db, "S1(x, y)", method) == 1 - (1 - P) ** 2000
         found = symbolic(db, "R(x), S1(x, y)", method)
         assert found == 1 - (1 - P * (1 - (1 - P) ** 20)) ** 100

@@ -1,14 +1,7 @@
-"""An FBDD of polynomial size for g(h, b), where g(h, 1, ..., 1) skips some h_kl.
-
-An empty table breaks the chain, and so does the skipped link once every table has a row. Either
-way no transversal is left, but each way needs its own order. So the FBDD first scans the tables
-for a row, and goes on to the ordered diagram for what it found, less the rows that it has read.
-"""
+"""Chooses a polynomial construction for g(h, b), where the query or its rows allow one."""
 
 from collections import Counter
-from collections.abc import Generator, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +10,9 @@ from ...logic.schema import Column
 from ...planner.family import Member, depends_on
 from ..diagram import Diagram
 from ..grounding import Fact
-from ..meter import Meter, memoized
+from ..meter import Meter
 from .builder import Builder
+from .scanning import scan_then_order
 from .transversals import (
     ChainRow,
     Group,
@@ -43,11 +37,12 @@ def family_fbdd(member: Member, facts: Sequence[Fact], meter: Meter) -> Diagram 
     if rows is None:
         return None
     builder = Builder(meter)
-    if member.easy:
-        root = _scan_then_order(builder, member, rows)
+    links = [link for link in range(len(member.links)) if depends_on(member.function, link)]
+    rows = joining(rows, links)
+    if member.easy and (levels := _tables_to_scan(member, rows)):
+        root = scan_then_order(builder, member, rows, levels)
     else:
-        rows = joining(rows, range(len(member.links)))
-        cover = transversal_cover(rows, len(member.links) - 1, _MOST_TRANSVERSALS)
+        cover = [] if member.easy else transversal_cover(rows, links[-1], _MOST_TRANSVERSALS)
         if cover is None:
             return None
         root = ordered_diagram(builder, reading_order(rows, cover), member.function)
@@ -56,69 +51,14 @@ def family_fbdd(member: Member, facts: Sequence[Fact], meter: Meter) -> Diagram 
     return builder.diagram([root])
 
 
-def _scan_then_order(builder: Builder, member: Member, rows: list[ChainRow]) -> int:
-    levels = _tables_to_scan(member, rows)
-    # One for each scanned table being the first that is empty, and one for none being empty.
-    cases = [
-        _Case(builder, [r for r in rows if r.level != empty], member.given_rows_in(levels[:stage]))
-        for stage, empty in enumerate([*levels, None])
-    ]
-    # Setting rows costs least in the order in which the next diagram tests them.
-    scans = [
-        [row.variable for row in case.order if row.level == level]
-        for level, case in zip(levels, cases[1:], strict=True)
-    ]
-
-    @cache
-    def scan(stage: int, roots: tuple[int, ...]) -> int:
-        if stage == len(scans):
-            return roots[0]
-        node, later = roots[0], list(zip(cases[stage + 1 :], roots[1:], strict=True))
-        first_rows = []
-        for variable in scans[stage]:
-            present = tuple(case.restricted((root, variable, True)) for case, root in later)
-            first_rows.append((variable, scan(stage + 1, present)))
-            later = [(case, case.restricted((root, variable, False))) for case, root in later]
-        for variable, high in reversed(first_rows):
-            node = builder.decision(variable, node, high)
-        return node
-
-    return scan(0, tuple(case.root for case in cases))
-
-
 def _tables_to_scan(member: Member, rows: list[ChainRow]) -> list[int]:
-    """Each multiplies the size by its number of rows, so as few and as small as will do."""
+    """Each can multiply the size by its number of rows, so as few and as small as will do."""
     sizes = Counter(row.level for row in rows)
     levels = sorted(range(len(member.tables)), key=sizes.__getitem__)
     for level in levels[::-1]:
         if member.is_easy_given_rows_in(set(levels) - {level}):
             levels.remove(level)
     return levels
-
-
-_Restriction = tuple[int, int, bool]
-
-
-class _Case:
-    """The ordered diagram for rows with no transversal, in which variables can be set."""
-
-    def __init__(self, builder: Builder, rows: list[ChainRow], function: NDArray[Any]) -> None:
-        used = {link for link in range(function.ndim // 2) if depends_on(function, link)}
-        self.order = reading_order(joining(rows, used))
-        self.root = ordered_diagram(builder, self.order, function)
-        self.restricted = memoized(self._restrict, builder.meter)
-        self._builder = builder
-        self._ranks = {row.variable: rank for rank, row in enumerate(self.order)}
-
-    def _restrict(self, restriction: _Restriction) -> Generator[_Restriction, int, int]:
-        node, variable, value = restriction
-        tested, low, high = self._builder.nodes[node]
-        if tested == variable:
-            return high if value else low
-        if tested < 0 or self._ranks[tested] > self._ranks[variable]:
-            return node
-        low, high = (yield low, variable, value), (yield high, variable, value)
-        return self._builder.decision(tested, low, high)
 
 
 def _chain_rows(member: Member, facts: Sequence[Fact]) -> list[ChainRow] | None:

@@ -24,6 +24,10 @@ class Group(NamedTuple):
     link: int
     value: Hashable
 
+    def across(self, level: int) -> int:
+        """The level of the group's other table."""
+        return 2 * self.link + 1 - level
+
 
 class ChainRow(NamedTuple):
     variable: int
@@ -66,12 +70,17 @@ def ordered_diagram(builder: Builder, rows: Sequence[ChainRow], sinks: NDArray[A
 def joining(rows: Sequence[ChainRow], links: Container[int]) -> list[ChainRow]:
     """The rows, left only in the groups of these links that have rows of both their tables."""
     sides = {(group, row.level) for row in rows for group in row.groups}
-    live = {g for g, level in sides if g.link in links and (g, 2 * g.link + 1 - level) in sides}
+    live = {g for g, level in sides if g.link in links and (g, g.across(level)) in sides}
     return [row._replace(groups=tuple(g for g in row.groups if g in live)) for row in rows]
 
 
 def reading_order(rows: Sequence[ChainRow], cover: Sequence[Group] = ()) -> list[ChainRow]:
     """An order in which few groups are open at once, apart from those of the cover."""
+    return [row for tree in reading_trees(rows, cover) for row in tree]
+
+
+def reading_trees(rows: Sequence[ChainRow], cover: Sequence[Group] = ()) -> list[list[ChainRow]]:
+    """The reading order, in runs that share no group outside the cover."""
     members: dict[Group, list[ChainRow]] = defaultdict(list)
     for row in rows:
         for group in row.groups:
@@ -90,11 +99,12 @@ def reading_order(rows: Sequence[ChainRow], cover: Sequence[Group] = ()) -> list
             yield from bundle
             yield from visit(other)
 
-    order = [row for group in cover for row in members[group] if len(row.groups) == 1]
+    trees = [[row for group in cover for row in members[group] if len(row.groups) == 1]]
     for group in sorted(members, key=lambda group: -len(members[group])):
         if group not in entered:
-            order += visit(group)
-    return list(dict.fromkeys([*order, *rows]))
+            trees.append(list(visit(group)))
+    unread = dict.fromkeys(rows, True)
+    return [[row for row in tree if unread.pop(row, False)] for tree in [*trees, list(rows)]]
 
 
 def transversal_cover(rows: Sequence[ChainRow], k: int, most: int) -> list[Group] | None:
@@ -147,7 +157,7 @@ class _Step:
     def __init__(self, row: ChainRow, unread: set[_Side], outputs: _Outputs) -> None:
         self._outputs = outputs
         self._nonempty = 1 << (outputs.links + row.level)
-        sides = {(g, row.level): (g, 2 * g.link + 1 - row.level) for g in row.groups}
+        sides = {(g, row.level): (g, g.across(row.level)) for g in row.groups}
         self._partners = [(partner, 1 << partner[0].link) for partner in sides.values()]
         self._waiting = {own for own, partner in sides.items() if partner in unread}
         self._expired = {partner for own, partner in sides.items() if own not in unread}

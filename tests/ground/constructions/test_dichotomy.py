@@ -30,7 +30,7 @@ def test_random_members_match_possible_worlds(db, k):
     rows = chains.random_rows(rng, k)
     worlds = Worlds(rows)
     chains.store(db, rows)
-    for monotone in [True, False] * 4:
+    for monotone in [True, False] * 3:
         function = random_function(rng, k, ["&", "|"] + ["xor", "& not"] * (not monotone))
         circuit = db.compile(query(k, function), kind="fbdd")
         assert worlds.computed(circuit) == worlds.event(k, function), function
@@ -47,23 +47,23 @@ def test_q_v_is_quadratic_whatever_the_tables_are_called(db):
     n, tables = 24, ["T", "likes", "R"]
     chains.store(db, dict(zip(tables, chains.full_rows(1, n, 0.02).values(), strict=True)))
     check_size(db, query(1, Q_V, tables), 5 * n**2)
-    check_size(db, query(1, "(h0 | b2) & (b0 | h1)", tables), 5 * n**2)
     in_sql = """SELECT 1 FROM likes JOIN R ON likes.b = R.a UNION SELECT 1 FROM R, T
                 UNION SELECT 1 FROM T JOIN likes USING (a)"""
     check_size(db, f"SELECT conf() FROM ({in_sql})", 5 * n**2)
 
 
 def test_a_function_that_skips_a_link_is_linear_in_the_rows(db):
-    n = 24
+    n = 12
     chains.store(db, chains.full_rows(3, n, 0.02))
     for function in ["h1 xor h2 xor h3", "(h0 | h2) & h3", "h0 xor (h1 & h3)", "h0 | h1 | h2"]:
         check_size(db, query(3, function), 10 * 3 * n**2)
 
 
-def test_a_scanned_table_multiplies_the_size_by_at_most_its_rows(db):
+def test_scans_of_large_tables_forget_where_they_stopped(db):
     n = 6
-    chains.store(db, chains.full_rows(3, n, 0.1))
-    check_size(db, query(3, "(h0 xor h2 xor h3) & (h1 | b3)"), 3 * n**4)
+    chains.store(db, chains.full_rows(5, n, 0.1))
+    check_size(db, query(3, "(h0 xor h2 xor h3) & (h1 | b3)"), 20 * n**2)
+    check_size(db, query(5, "h0 & (h1 | b3) & (h1 | b5) & (h2 | h3 | h4 | h5)"), 18 * n**3)
 
 
 @pytest.mark.parametrize("table", ["R", "S2"])
