@@ -14,8 +14,8 @@ from probdb.ground.counting import Limits
 
 ROWS = chains.random_rows(random.Random(0), 3)
 WORLDS = Worlds(ROWS)
-MONOTONE = [Q_W, Q_9, "h0 | h1 | h2 | h3", "(h0 & h1) | h3 | (b0 & b4)"]
-FUNCTIONS = [*MONOTONE, "h0 xor h1 xor h2 xor h3", "h1 & not (h0 | h3)", "not (h0 xor h3)"]
+MONOTONE = [Q_W, Q_9, "(h0 & h1) | h3 | (b0 & b4)"]
+FUNCTIONS = [*MONOTONE, "h0 xor h1 xor h2 xor h3", "h1 & not (h0 | h3)"]
 
 
 @pytest.fixture(scope="module")

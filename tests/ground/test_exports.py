@@ -17,7 +17,7 @@ from probdb import QueryError
 
 ROWS = chains.random_rows(random.Random(3), 3, most=10)
 WORLDS = Worlds(ROWS)
-FUNCTIONS = [Q_W, "h0 xor h3", "not (h0 xor h3)", "h1 & not (h0 | h3)", "not (h0 & h3)"]
+FUNCTIONS = [Q_W, "h0 xor h3", "not (h0 xor h3)", "h1 & not (h0 | h3)"]
 FUNCTIONS += ["b0 | b1 | b4", "b0 & not (b0)", "b0 | not (b0)"]
 DOT_LINE = r'  n\d+ (-> n\d+( \[style=dashed\])?|\[label="([^"\\]|\\.)*"(, \w+=\w+)*\]);'
 

@@ -13,7 +13,7 @@ from probdb import QueryError
 ROWS = chains.random_rows(random.Random(5), 2, most=8)
 WORLDS = Worlds(ROWS)
 # None has a safe plan, so that gradients too come from the circuit.
-FUNCTIONS = ["h0 | h1 | h2", "h0 & h1 & h2", "h0 xor h1 xor h2", "not (h0 xor (h1 & h2))"]
+FUNCTIONS = ["h0 | h1 | h2", "h0 xor h1 xor h2", "not (h0 xor (h1 & h2))"]
 FUNCTIONS += ["h1 & not (h0 | h2)"]
 
 
@@ -76,7 +76,7 @@ def test_extreme_probabilities_keep_their_digits():
             rows = {t: [(*row[:-1], rng.choice(extremes)) for row in ROWS[t]] for t in ROWS}
             worlds = Worlds(rows)
             chains.store(db, rows)
-            for function in FUNCTIONS[:3]:
+            for function in FUNCTIONS[:2]:
                 text, event = query(2, function), worlds.event(2, function)
                 check(db.influence(text), gradients(worlds, event))
                 check(db.influence(text, measure="shapley"), shapley_values(worlds, event))

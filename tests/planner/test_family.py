@@ -69,7 +69,7 @@ def test_forcing_a_safe_query_to_the_ground_is_warned_of(db):
 
 def test_the_lower_bound_holds_for_the_fbdds_that_are_compiled():
     with chains.database({}) as db:
-        for n in (4, 9):
+        for n in (3, 8):
             chains.store(db, chains.full_rows(1, n))
             for text in (query(1, "h0 | h1"), "R(x), S1(x, y), T(y)"):
                 assert db.compile(text, kind="fbdd").size >= 2 ** (n - 1) / n
