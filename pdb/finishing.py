@@ -29,8 +29,9 @@ _COMPARISONS = {
 }
 # A stored 0.3 may come back as 0.29999999999999993, and must still pass `conf() >= 0.3`.
 _ROUNDING = 1e-13
-# Up to this many rows, equally probable ones are put in the order of their values.
-_FEW_ROWS = 5000
+_NOISE = 1e-15
+# Up to this many rows, numbers are tidied, and equal ones put in the order of their rows' values.
+_FEW_ROWS = 2000
 
 
 def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "float") -> Answers:
@@ -43,6 +44,8 @@ def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "flo
     if not wide.rows and not statement.group_types:
         nothing = (_convert(0, numbers),) * len(statement.queries)
         wide = replace(wide, rows=[nothing], bounds=None if wide.bounds is None else [(0.0, 0.0)])
+    if len(wide.rows) <= _FEW_ROWS and numbers == "float" and wide.bounds is None:
+        wide = replace(wide, rows=[(*row[:-1], _tidy(row[-1])) for row in wide.rows])
     for test in statement.having:
         passed = _passes(statement, wide.rows, test)
         wide = _pick(wide, [i for i, passes in enumerate(passed) if passes])
@@ -52,6 +55,16 @@ def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "flo
         return wide
     columns = [_column(statement, wide.rows, cell) for cell in statement.outputs]
     return replace(wide, rows=list(zip(*columns, strict=True)))
+
+
+def _tidy(number: float) -> float:
+    """Without the noise in its last digits: a stored 0.85 comes back as 0.85, and equals tie.
+
+    >>> _tidy(0.1 + 0.2), _tidy(1 - 1e-15)
+    (0.3, 0.999999999999999)
+    """
+    rounded = float(f"{number:.14g}")
+    return rounded if abs(rounded - number) <= _NOISE * abs(number) and rounded != 1 else number
 
 
 def _pick(answers: Answers, chosen: Sequence[int]) -> Answers:

@@ -134,7 +134,7 @@ def test_a_chain_of_foreign_keys_is_lifted_and_its_keys_are_checked(shared_db):
 
 def test_forcing_a_plan_on_a_hard_query_names_the_witness(shared_db):
     load(shared_db, random_tables(random.Random(0), H_0))
-    with pytest.raises(probdb.UnsafeQueryError, match="#P-hard.*no separator"):
+    with pytest.raises(probdb.UnsafeQueryError, match=r"#P-hard.*no separator"):
         shared_db.query(str(H_0), method="lifted")
 
 
@@ -159,7 +159,7 @@ def too_large_to_ground():
 
 def test_a_lineage_that_does_not_fit_is_bounded_by_dissociation(too_large_to_ground):
     db, exact = too_large_to_ground(800, 1e-5, 0.5)
-    with pytest.raises(probdb.LimitError, match="too large to ground.*memory_limit") as caught:
+    with pytest.raises(probdb.LimitError, match=r"too large to ground.*memory_limit") as caught:
         db.query(str(H_0))
     ((low, high),) = caught.value.result.bounds
     assert 0 < low < exact < high < 1

@@ -15,6 +15,7 @@ from . import _kernel
 from .blocks import Reencoding
 from .diagram import Diagram
 from .lineage import Lineage
+from .meter import limit_message
 
 Kind = Literal["dldd", "fbdd"]
 
@@ -68,8 +69,8 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     except _kernel.ImpossibleEvidence:
         raise impossible_evidence() from None
     except MemoryError:
-        raise LimitError(_limit_message("memory", limits, "counting")) from None
-    message = _limit_message(limit, limits, "counting") if limit else None
+        raise LimitError(limit_message("memory", limits, "counting")) from None
+    message = limit_message(limit, limits, "counting") if limit else None
     return Estimates(*arrays, message, counts)
 
 
@@ -86,9 +87,9 @@ def compile_lineage(
             lineage, _monitor(limits, progress, activity), decisions_only=kind == "fbdd"
         )
     except TimeoutError:
-        raise LimitError(_limit_message("time", limits, activity)) from None
+        raise LimitError(limit_message("time", limits, activity)) from None
     except MemoryError:
-        raise LimitError(_limit_message("memory", limits, activity)) from None
+        raise LimitError(limit_message("memory", limits, activity)) from None
     return Diagram(*arrays, counts=counts)
 
 
@@ -99,10 +100,3 @@ def _monitor(limits: Limits, progress: Progress | None, activity: str) -> _kerne
         threads=max(limits.threads, 1),
         report=(lambda fraction: progress(activity, fraction or None)) if progress else None,
     )
-
-
-def _limit_message(limit: str, limits: Limits, activity: str) -> str:
-    if limit == "time":
-        return f"{activity} reached the time limit; raise it with timeout= (None lifts it)"
-    size = "" if limits.memory is None else f" of {limits.memory / 2**20:,.0f} MiB"
-    return f"{activity} reached the memory limit{size}; raise it with SET memory_limit"

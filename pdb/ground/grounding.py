@@ -85,11 +85,11 @@ def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool)
     rows = _table_sizes(engine, query, given)
     # Sizes steer the plan only roughly, so that tables can grow without it being made again.
     rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
-    selects, statements = _plan(query, given, simplify, rough)
-    check_size(selects, rows, engine.memory_limit(), partial(statements.value, engine))
+    selects = _plan(query, given, simplify, rough)
+    check_size(selects, rows, engine.memory_limit(), partial(_value, engine, selects))
     columns = {}
     if selects.fetched:
-        columns = engine.arrays(statements.sql(engine, "lineage", selects.lineage))
+        columns = engine.arrays(engine.written((selects, "lineage"), selects.lineage))
     assembly = assemble(selects.wired, selects.roots, columns, fold_certain=simplify)
     lineage = assembly.lineage
     possible = (lineage.roots != _false(lineage)) | (not query.head)
@@ -98,7 +98,7 @@ def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool)
     elif selects.has_plain_answers:
         answers = plain_answers(selects.roots[0], columns)
     else:
-        answers = engine.rows(statements.sql(engine, "answers", selects.answers))
+        answers = engine.rows(engine.written((selects, "answers"), selects.answers))
     if len(answers) != len(possible):
         raise DataError("a view that the query reads gives different rows on each reading")
     return Grounding(
@@ -115,45 +115,29 @@ def _false(lineage: Lineage) -> int:
     return len(lineage.probabilities)
 
 
-class _Statements:
-    """Rendered SQL, kept since building it takes longer than a small query runs."""
-
-    def __init__(self) -> None:
-        self._texts: dict[Hashable, str] = {}
-
-    def sql(self, engine: Engine, key: Hashable | None, build: Callable[[], exp.Query]) -> str:
-        """A statement without a key is not kept."""
-        if key is None:
-            return engine.render(build())
-        if (type(engine), key) not in self._texts:
-            self._texts[type(engine), key] = engine.render(build())
-        return self._texts[type(engine), key]
-
-    def value(self, engine: Engine, key: Hashable | None, build: Callable[[], exp.Query]) -> Any:
-        return engine.rows(self.sql(engine, key, build))[0][0]
+def _value(
+    engine: Engine, selects: Selects, key: Hashable | None, build: Callable[[], exp.Query]
+) -> Any:
+    sql = engine.render(build()) if key is None else engine.written((selects, key), build)
+    return engine.rows(sql)[0][0]
 
 
 def _table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
-    tables, statements = _tables(query, given)
+    in_evidence = (atom.table for atom in atoms_of(given or FALSE))
+    tables = tuple(dict.fromkeys([*query.tables, *in_evidence]))
     if not tables:
         return {}
-    (counts,) = engine.rows(statements.sql(engine, "sizes", partial(count_rows, tables)))
+    (counts,) = engine.rows(engine.written(("sizes", tables), partial(count_rows, tables)))
     return {table.source: count for table, count in zip(tables, counts, strict=True)}
-
-
-@lru_cache(_CACHED_QUERIES)
-def _tables(query: Query, given: Formula | None) -> tuple[list[Table], _Statements]:
-    in_evidence = (atom.table for atom in atoms_of(given or FALSE))
-    return list(dict.fromkeys([*query.tables, *in_evidence])), _Statements()
 
 
 @lru_cache(_CACHED_QUERIES)
 def _plan(
     query: Query, given: Formula | None, simplify: bool, rows: tuple[tuple[str, int], ...]
-) -> tuple[Selects, _Statements]:
+) -> Selects:
     relations = Relations(dict(rows))
     roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:
         mark_collapsible(roots, relations.rows)
-    return Selects(roots, skip_impossible=simplify), _Statements()
+    return Selects(roots, skip_impossible=simplify)

@@ -45,6 +45,7 @@ class Summand(Enum):
     CHANCE = auto()  # p
     CHANCE_ERROR = auto()
     COMPLEMENT = auto()  # 1 - p, of a single row
+    FACTOR = auto()  # 1 - p, to be multiplied: the total is the union's probability
     HALF_LOG = auto()  # h, good enough for the union but not for its complement
     HALF_LOG_HIGH = auto()  # the same, with p at the top of its error bound
     FULL_HALF_LOG = auto()  # h, accurate also where p is near 1
@@ -89,6 +90,8 @@ def summand(kind: Summand, chance: Callable[[bool], Bounded]) -> Scalar:
             return ONE
         case Summand.CHANCE | Summand.COMPLEMENT:
             return chance(kind is Summand.CHANCE).value
+        case Summand.FACTOR:
+            return ONE - chance(True).value
         case Summand.CHANCE_ERROR:
             return chance(True).error
         case Summand.HALF_LOG:
@@ -113,9 +116,13 @@ def _clamped(value: Scalar) -> Scalar:
 class Formulas:
     """The formulas of one block. Its inputs are `Total`s and conditions."""
 
-    def __init__(self, known: Known, single_rows: Collection[Plan] = ()) -> None:
+    def __init__(
+        self, known: Known, single_rows: Collection[Plan] = (), coarse: Collection[Plan] = ()
+    ) -> None:
+        """The lookups in `coarse` find no tiny probabilities, so a plain product serves them."""
         self._known = known
         self._single_rows = single_rows
+        self._coarse = coarse
         self._inside: Formulas | None = None
         self.input = cache(self._input)
         self.chance = cache(self._chance)
@@ -167,6 +174,8 @@ class Formulas:
             if occurs:
                 return Bounded(call("least", chance, ONE), error)
             return Bounded(_clamped(ONE - chance), error + _rounding(leaf) * chance)
+        if occurs and leaf in self._coarse:
+            return Bounded(total(Summand.FACTOR))
         if occurs:
             value, moved, kinds = _union, self._cancels(leaf, True), _FOR_UNION
         else:
@@ -244,6 +253,10 @@ def _balanced(parts: Sequence[Bounded], every: bool) -> Bounded:
     middle = len(parts) // 2
     left, right = _balanced(parts[:middle], every), _balanced(parts[middle:], every)
     return left * right if every else left + left.rest() * right
+
+
+def may_magnify_errors(plan: Plan) -> bool:
+    return any(isinstance(node, Mobius) or _may_negate(node) for node in nodes(plan))
 
 
 def _may_negate(node: Plan) -> bool:

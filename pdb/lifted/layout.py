@@ -9,11 +9,13 @@ all the elements of a lattice read each table once.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from ..logic import formula as logic
 from ..logic.conjunctive import Conjunctive, linked
 from ..logic.formula import NULL, Equal, Formula, Not, Term, Var, free_variables
 from ..logic.query import Query
+from ..logic.schema import Column, Table
 from ..planner.overlap import keys_within
 from ..planner.plan import Case, Lookup, Plan, Project, Verdict
 from ..storage.trees import known_not_null
@@ -21,6 +23,19 @@ from .candidates import Candidates, binds
 from .support import Known, necessary_conditions, reachable, vanishes
 
 Keys = tuple[Var, ...]
+
+# More tables than this are brought together faster by one GROUP BY than by outer joins.
+_MOST_OUTER_JOINED = 4
+
+
+class Shortcuts(NamedTuple):
+    """What has been found out about the data, for one run."""
+
+    distinct: frozenset[tuple[Table, tuple[Column, ...]]] = frozenset()  # no two rows agree there
+    coarse: frozenset[Table] = frozenset()  # none of whose probabilities is tiny
+
+
+NO_SHORTCUTS = Shortcuts()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +45,13 @@ class Scan:
     match: Conjunctive
     candidates: Candidates | None = None  # for the keys that `match` leaves open
     excluded: Var | None = None
+
+    @property
+    def key_columns(self) -> tuple[Column, ...]:
+        atom = self.match.atoms[0]
+        return tuple(
+            c for c, term in zip(atom.columns, atom.terms, strict=True) if term in self.keys
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +68,9 @@ Source = Scan | Fold
 @dataclass(frozen=True, eq=False)
 class Group:
     sources: tuple[Source, ...]
-    unique: bool = False  # a scan that finds at most one row per key needs no GROUP BY
+    unique: bool = False  # scans that find at most one row per key need no GROUP BY
+    private: bool = False  # unique only on the rows that its own block keeps
+    anchored: bool = False  # whether only the keys that the first source has are wanted
 
     @property
     def keys(self) -> Keys:
@@ -72,6 +96,8 @@ class Block:
 
     keys: Keys
     known: Known
+    # Keys whose NULLs an enclosing block discards, so that those rows may come out wrong here.
+    assumed: Keys = ()
     candidates: Candidates | None = None
     required: list[Group] = field(default_factory=list)
     optional: list[Group] = field(default_factory=list)
@@ -80,7 +106,13 @@ class Block:
     def filters(self) -> list[Formula]:
         """What is known, less the inequality with an excluded key, which its group sees to."""
         literals = (c if holds else Not(c) for c, holds in self.known.items())
-        return [literal for literal in literals if free_variables(literal).issubset(self.keys)]
+        # Engines take each filter for selective, and may then join the wrong way round.
+        idle = [logic.not_null(key) for key in self.assumed]
+        return [x for x in literals if free_variables(x).issubset(self.keys) and x not in idle]
+
+    @property
+    def present(self) -> set[Term]:
+        return known_not_null(self.filters).union(self.assumed)
 
     @property
     def groups(self) -> list[Group]:
@@ -90,13 +122,17 @@ class Block:
         return next((g, s) for g in self.groups for s in g.sources if leaf in s.leaves)
 
 
-def arrange(query: Query, verdict: Verdict, exclusions: bool) -> Block:
+def arrange(
+    query: Query, verdict: Verdict, exclusions: bool, shortcuts: Shortcuts = NO_SHORTCUTS
+) -> Block:
     """The outermost block. Without `exclusions`, no group has an excluded key."""
     assert verdict.plan is not None
-    arranger = _Arranger(verdict, exclusions)
+    arranger = _Arranger(verdict, exclusions, shortcuts)
     known = necessary_conditions([verdict.plan]) if query.head else {}
     top = arranger.block([verdict.plan], known, Candidates(query.body, query.head))
-    _share_scans(list(blocks_of(top)))
+    blocks = list(blocks_of(top))
+    _share_joins(blocks)
+    _share_scans(blocks)
     return top
 
 
@@ -109,35 +145,45 @@ def blocks_of(block: Block) -> Iterator[Block]:
 
 
 class _Arranger:
-    def __init__(self, verdict: Verdict, exclusions: bool) -> None:
+    def __init__(self, verdict: Verdict, exclusions: bool, shortcuts: Shortcuts) -> None:
         self._checked_keys = verdict.keys
         self._exclusions = exclusions
+        self._distinct = shortcuts.distinct
 
-    def block(self, roots: Sequence[Plan], known: Known, candidates: Candidates) -> Block:
-        block = Block(candidates.keys, known)
-        present = known_not_null(block.filters)
+    def block(
+        self, roots: Sequence[Plan], known: Known, candidates: Candidates, assumed: Keys = ()
+    ) -> Block:
+        block = Block(candidates.keys, known, assumed)
+        present = block.present
         nodes = list(reachable(roots, known))
         sources: list[Source] = [self._scan(n, candidates) for n in nodes if isinstance(n, Lookup)]
         for fused in linked([n for n in nodes if isinstance(n, Project)], _fusion_marks):
             sources.append(self._fold(fused, candidates, present))
 
-        alike: dict[object, list[Source]] = {}
+        alike: dict[tuple[Keys, Var | None], list[Source]] = {}
         for source in sources:
             if not source.excluded and vanishes(roots, source.leaves, known):
-                block.required.append(Group((source,), self._is_unique(source, present)))
+                block.required.append(self._group([source], present))
             else:
                 alike.setdefault((source.keys, source.excluded), []).append(source)
         for together in alike.values():
-            group = Group(
-                tuple(together), len(together) == 1 and self._is_unique(together[0], present)
-            )
-            needed = not group.excluded and vanishes(roots, group.leaves, known)
-            (block.required if needed else block.optional).append(group)
+            group = self._group(together, present)
+            if group.unique and any(other.keys == group.keys for other in block.required):
+                block.optional += [self._group([source], present) for source in together]
+            else:
+                needed = not group.excluded and vanishes(roots, group.leaves, known)
+                (block.required if needed else block.optional).append(group)
 
         # A source that is right only for the candidates must not be asked about anything else.
         if block.keys and (any(map(_leans_on_candidates, sources)) or not _finds_own_keys(block)):
             block.candidates = candidates
         return block
+
+    def _group(self, sources: list[Source], present: set[Term]) -> Group:
+        if len(sources) <= _MOST_OUTER_JOINED and all(map(self._was_found_unique, sources)):
+            return Group(tuple(sources), unique=True)
+        keyed = len(sources) == 1 and self._has_key(sources[0], present)
+        return Group(tuple(sources), unique=keyed, private=keyed)
 
     def _scan(self, lookup: Lookup, candidates: Candidates) -> Scan:
         keys, match = _ordered(lookup.parameters), lookup.match
@@ -162,13 +208,18 @@ class _Arranger:
         excluded = _excluded_key(bodies, known, separator) if self._exclusions else None
         inherited = tuple(key for key in keys if key != excluded)
         candidates = Candidates(instances, (*inherited, separator), outer, inherited)
-        # What the enclosing block rules out need not be computed.
-        known |= {Equal(key, NULL): False for key in inherited if key in present}
+        assumed = tuple(key for key in inherited if key in present)
+        known |= {Equal(key, NULL): False for key in assumed}
         if excluded is not None:
             candidates = _free_of(candidates, excluded)
-        return Fold(tuple(projects), keys, self.block(bodies, known, candidates), excluded)
+        return Fold(tuple(projects), keys, self.block(bodies, known, candidates, assumed), excluded)
 
-    def _is_unique(self, source: Source, present: set[Term]) -> bool:
+    def _was_found_unique(self, source: Source) -> bool:
+        if isinstance(source, Fold) or source.excluded or source.candidates or source.match.certain:
+            return False
+        return (source.match.atoms[0].table, source.key_columns) in self._distinct
+
+    def _has_key(self, source: Source, present: set[Term]) -> bool:
         if isinstance(source, Fold) or source.excluded or source.match.certain or not source.keys:
             return False
         (atom,) = source.match.atoms
@@ -244,11 +295,31 @@ def _finds_own_keys(block: Block) -> bool:
     return not block.optional or len(linked(keyed, lambda group: group.keys)) < 2
 
 
+def _share_joins(blocks: list[Block]) -> None:
+    """Join tables once for the blocks that each join them, and that all need one of them."""
+
+    def leaves(groups: list[Group]) -> list[Plan]:
+        return [leaf for group in groups for leaf in group.leaves]
+
+    def is_plain_join(block: Block) -> bool:
+        simple = (g.unique and not g.private and len(g.sources) == 1 for g in block.groups)
+        same_keys = {group.keys for group in block.groups} == {_ordered(frozenset(block.keys))}
+        return len(block.groups) > 1 and not block.candidates and same_keys and all(simple)
+
+    for sharing in linked(list(filter(is_plain_join, blocks)), lambda b: leaves(b.groups)):
+        scans = {g.leaves[0]: g.sources[0] for block in sharing for g in block.groups}
+        anchors = [leaf for leaf in scans if all(leaf in leaves(b.required) for b in sharing)]
+        if len(sharing) > 1 and anchors and len(scans) <= _MOST_OUTER_JOINED:
+            joined = Group((scans.pop(anchors[0]), *scans.values()), unique=True, anchored=True)
+            for block in sharing:
+                block.required, block.optional = [joined], []
+
+
 def _share_scans(blocks: list[Block]) -> None:
     """Let a block read a group of scans that another needs anyway, rather than part of it again."""
 
     def is_plain(group: Group) -> bool:
-        return not (group.unique or group.excluded) and all(
+        return not (group.private or group.anchored or group.excluded) and all(
             isinstance(source, Scan) and source.candidates is None for source in group.sources
         )
 

@@ -44,6 +44,7 @@ class Relations(ABC):
     def block_join(self, block: Block) -> tuple[Join, dict[Group, str]]:
         """The block's rows, and the alias of each group in them."""
         join = Join(block.filters)
+        join.present.update(block.assumed)
         if block.candidates is not None:
             join.add_relation(self._candidate_relation(block.candidates), self.fields(block.keys))
         aliases = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from sqlglot import exp
@@ -17,7 +17,9 @@ from ..storage import numbers as stored
 from ..storage import trees
 from ..storage.engine import Engine
 from . import decimals, selections
+from .layout import NO_SHORTCUTS, Shortcuts
 from .selections import Wanted
+from .shortcuts import shortcuts_for
 from .statement import Valuation, valuation
 
 # A float this small may have lost digits to underflow, which matters once it is divided.
@@ -51,11 +53,15 @@ def answer_given(engine: Engine, joint: Planned, evidence: Planned, numbers: Num
 
 def plan_sql(engine: Engine, planned: Planned, names: Sequence[str] | None) -> str:
     """The one statement that gives the answers in floating point, laid out for people."""
-    return engine.render(statement(planned, selections.plain_answers, names), pretty=True)
+    return engine.render(
+        statement(planned, NO_SHORTCUTS, selections.plain_answers, names), pretty=True
+    )
 
 
-def statement(planned: Planned, selection: Callable[..., exp.Select], *more: Any) -> exp.Select:
-    values = valuation(*planned)
+def statement(
+    planned: Planned, shortcuts: Shortcuts, selection: Callable[..., exp.Select], *more: Any
+) -> exp.Select:
+    values = valuation(*planned, shortcuts)
     select = selection(values, *more)
     select.set("with_", exp.With(expressions=values.definitions))
     return select
@@ -118,18 +124,11 @@ def _evaluated(
 def _sql(
     engine: Engine, planned: Planned, selection: Callable[..., exp.Select], *more: Hashable
 ) -> str:
-    texts, key = _rendered(planned, selection, *more), type(engine)
-    if key not in texts:
-        texts[key] = engine.render(statement(planned, selection, *more))
-    return texts[key]
-
-
-@lru_cache(maxsize=256)
-def _rendered(*_: Hashable) -> dict[type, str]:
-    """A statement in each dialect, kept since writing it takes longer than a small query runs."""
-    return {}
+    shortcuts = shortcuts_for(engine, *planned)
+    build = partial(statement, planned, shortcuts, selection, *more)
+    return engine.written(build.args, build)
 
 
 @lru_cache(maxsize=256)
 def _outline(planned: Planned) -> Valuation:
-    return valuation(*planned)._replace(definitions=[])
+    return valuation(*planned, NO_SHORTCUTS)._replace(definitions=[])

@@ -1,6 +1,6 @@
 """A safe plan as one SQL statement over floating-point numbers."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from sqlglot import exp
 
 from ..logic.formula import Formula, Var
 from ..logic.query import Query
-from ..planner.plan import Plan, Verdict
+from ..logic.schema import Table
+from ..planner.plan import Lookup, Plan, Verdict
 from ..storage import trees
 from ..storage.joins import Join
 from ..storage.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
-from .layout import Block, Fold, Group, Scan, arrange
+from .layout import Block, Fold, Group, Scan, Shortcuts, arrange
 from .relations import Relations
 from .scalars import ZERO, Layers, Scalar
 
@@ -33,11 +34,12 @@ class Valuation(NamedTuple):
     bounded: bool  # whether a column ERROR follows
 
 
-def valuation(query: Query, verdict: Verdict) -> Valuation:
+def valuation(query: Query, verdict: Verdict, shortcuts: Shortcuts) -> Valuation:
     """Every possible answer with its probability, and perhaps some whose probability is 0."""
     assert verdict.plan is not None
-    block, writer = arrange(query, verdict, exclusions=True), _Writer(query.head)
-    chance = _formulas(block).chance(verdict.plan, True)
+    block = arrange(query, verdict, exclusions=True, shortcuts=shortcuts)
+    writer = _Writer(query.head, shortcuts.coarse)
+    chance = writer.formulas(block).chance(verdict.plan, True)
     outputs = {PROBABILITY: chance.value} | ({} if chance.error is ZERO else {ERROR: chance.error})
     layers = Layers(list(outputs.values()))
     source = writer.computed(block, layers)
@@ -56,20 +58,28 @@ def typed(tree: Tree, type_name: str) -> Tree:
     return tree if type_name == '"NULL"' else trees.cast(tree, type_name)
 
 
-def _formulas(block: Block) -> Formulas:
-    return Formulas(block.known, [group.leaves[0] for group in block.groups if group.unique])
-
-
 class _Writer(Relations):
     """Works from the answers down, so that each group computes only the totals asked of it."""
 
-    def __init__(self, head: Sequence[Var]) -> None:
+    def __init__(self, head: Sequence[Var], coarse: Collection[Table]) -> None:
         super().__init__(head)
+        self._coarse = coarse
         self._serial = count(1)
         self._selects: dict[str, exp.Query] = {}
         self._barriers: set[str] = set()
         self._groups: dict[Group, str] = {}
         self._totals: dict[Group, dict[Total, str]] = {}
+
+    def formulas(self, block: Block) -> Formulas:
+        single = [leaf for group in block.groups if group.unique for leaf in group.leaves]
+        coarse = [
+            leaf
+            for group in block.groups
+            for leaf in group.leaves
+            if isinstance(leaf, Lookup) and not group.excluded
+            if any(atom.table in self._coarse for atom in leaf.match.atoms)
+        ]
+        return Formulas(block.known, single, coarse)
 
     def define(self, kind: str, select: exp.Query, materialized: bool = False) -> str:
         name = f"{kind}_{next(self._serial)}"
@@ -141,14 +151,13 @@ class _Writer(Relations):
             else self._fold_rows(source, totals)
             for source in group.sources
         ]
-        rows = trees.union_all(parts)
         keys = list(self.fields(group.keys).values())
         if group.unique:
-            self._selects[name] = rows
+            self._selects[name] = _side_by_side(parts, group, keys, totals)
         elif not group.excluded:
-            self._selects[name] = _summed(rows, keys, totals, finish=True)
+            self._selects[name] = _summed(trees.union_all(parts), keys, totals, finish=True)
         else:
-            each = self.define("each", _summed(rows, keys, totals, finish=False))
+            each = self.define("each", _summed(trees.union_all(parts), keys, totals, finish=False))
             others = list(self.fields(_others(group)).values())
             self._selects[f"{name}_whole"] = _summed(each, others, totals, finish=True)
             rests = [
@@ -173,7 +182,7 @@ class _Writer(Relations):
         return _rows(join, self.key_columns(join, scan.keys), totals, own)
 
     def _fold_rows(self, fold: Fold, totals: dict[Total, str]) -> exp.Select:
-        formulas = _formulas(fold.block)
+        formulas = self.formulas(fold.block)
         bodies: dict[Plan, Plan] = {project: project.body for project in fold.leaves}
         scalars = {
             total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]))
@@ -202,14 +211,43 @@ def _rows(
     return join.select(keys + summands or [trees.named(trees.literal(1), "v")])
 
 
+def _side_by_side(
+    parts: list[exp.Select], group: Group, keys: list[str], totals: dict[Total, str]
+) -> exp.Select:
+    """The outer join of sources that have at most one row for each key."""
+    if len(parts) == 1:
+        return parts[0]
+    aliases = [f"t{number}" for number in range(len(parts))]
+
+    def key(name: str, sources: int) -> Tree:
+        sides = [trees.field(name, alias) for alias in aliases[: 1 if group.anchored else sources]]
+        return trees.call("coalesce", *sides) if sides[1:] else sides[0]
+
+    columns = [trees.named(key(name, len(parts)), name) for name in keys]
+    for total, column in totals.items():
+        owner = aliases[group.leaves.index(total.leaf)]
+        columns.append(trees.named(_or_zero(trees.field(column, owner)), column))
+    select = exp.Select(expressions=columns, from_=exp.From(this=trees.relation(parts[0], "t0")))
+    side = "LEFT" if group.anchored else "FULL"
+    for number, alias in list(enumerate(aliases))[1:]:
+        on = trees.all_of(trees.same(key(k, number), trees.field(k, alias), True) for k in keys)
+        select.append(
+            "joins", exp.Join(this=trees.relation(parts[number], alias), side=side, on=on)
+        )
+    return select
+
+
 def _summed(
     rows: str | exp.Query, keys: list[str], totals: dict[Total, str], finish: bool
 ) -> exp.Select:
     columns = list(map(trees.field, keys))
     for total, column in totals.items():
         # Compensated, since a plain sum of millions of rows could lose the ninth digit.
-        function = "sum" if total.summand is Summand.COUNT else "fsum"
-        value = _or_zero(trees.call(function, trees.field(column)))
+        function = {Summand.COUNT: "sum", Summand.FACTOR: "product"}.get(total.summand, "fsum")
+        value = trees.call(function, trees.field(column))
+        if total.summand is Summand.FACTOR:
+            value = exp.Sub(this=trees.literal(1.0), expression=value)
+        value = _or_zero(value)
         columns.append(trees.named(_finished(total, value) if finish else value, column))
     select = select_from(rows, columns or [exp.Count(this=exp.Star())])
     if keys:

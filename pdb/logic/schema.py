@@ -36,6 +36,7 @@ class Table:
     exclusive: tuple[Column, ...] | None = None
     has_rowid: bool = False  # whether the engine's own `rowid` identifies rows
     constrained: bool = False  # whether the engine itself keeps probabilities within [0, 1]
+    large: bool = False  # whether it pays to survey its rows before a query
 
     def __hash__(self) -> int:
         return hash(self.source)

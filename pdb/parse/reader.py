@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from ..errors import QueryError
 from ..logic.schema import Schema
 from .faults import Fault
 from .limits import check_length, measure, too_deep
 from .literals import Parameters, check_text
+from .memory import remembered
 from .statement import Statement
 
 _OPENING = re.compile(r"(?:[\s(]|%[^\n]*)*+(--|/\*|\w*)\s*(.?\w*)", re.DOTALL)
@@ -23,6 +25,12 @@ _AFTER_NAME = re.compile(r"[(:,&|=<>!%∧∨→↔-]\w*|and|or|xor|\.?", re.IGNO
 def read(text: str, params: Parameters, schema: Schema) -> Statement:
     """The statement that SQL or first-order text makes about the tables of `schema`."""
     _check_arguments(text, params)
+    if params:
+        return _read(text, params, schema)
+    return remembered(text, schema, partial(_read, text, None))
+
+
+def _read(text: str, params: Parameters, schema: Schema) -> Statement:
     try:
         # Each front end is imported only if it is needed, to keep start-up short.
         if _is_sql(text, schema):

@@ -52,7 +52,9 @@ def _attempt(query: Query, with_lattices: bool) -> Verdict:
         except Unsafe as unsafe:
             inversions = unsafe.inversions
             events.budget.left = steps
-            verdict = Verdict(None, _witness(unsafe, rules), proved_hard=_dichotomy_applies(query.body))
+            verdict = Verdict(
+                None, _witness(unsafe, rules), proved_hard=_dichotomy_applies(query.body)
+            )
     except (OverBudget, RecursionError):
         return Verdict(None, limit=steps)
     if not with_lattices:

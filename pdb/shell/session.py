@@ -13,7 +13,6 @@ from typing import Any
 from ..database import Database
 from ..errors import Error, LimitError, QueryError
 from . import terminal
-from .cancelling import forwarding_interrupts
 from .commands import LOAD_OPTIONS, run_command
 from .output import Printer
 from .progress import ProgressDisplay
@@ -36,8 +35,6 @@ class Session:
         self._open_scripts: list[str] = []
         self._display = ProgressDisplay()
         database._progress = self._display.report
-        with database._catalog.engine.connection() as connection:
-            self._interrupt = connection.interrupt
 
     def run(self, statements: Iterable[Statement], origin: str | None = None) -> bool:
         """Run statements until one fails, and return whether none did."""
@@ -73,7 +70,7 @@ class Session:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                with self._display.showing(stage), forwarding_interrupts(self._interrupt):
+                with self._display.showing(stage):
                     yield self.database
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):

@@ -15,6 +15,7 @@ from .quoting import fold, quote, quote_text, split_name
 
 # Under every collation, the text 'é' sorts before 'f' or equals another spelling of itself.
 _COLLATION_TEST = "COLUMNS(*) < 'f' OR COLUMNS(*) IN ('É', 'e\u0301')"
+LARGE_TABLE_ROWS = 100_000
 _OPAQUE_FUNCTIONS = ("query", "query_table", "json_execute_serialized_sql")
 
 
@@ -136,7 +137,8 @@ class Catalog:
         table = declared.applied_to(Table(entry.name, entry.source, columns))
         if entry.is_view:
             return table
-        table = replace(table, has_rowid=all(fold(column.name) != "rowid" for column in columns))
+        has_rowid = all(fold(column.name) != "rowid" for column in columns)
+        table = replace(table, has_rowid=has_rowid, large=entry.rows >= LARGE_TABLE_ROWS)
         return self._with_constraints(table, entry) if entry.has_constraints else table
 
     def _with_constraints(self, table: Table, entry: Entry) -> Table:

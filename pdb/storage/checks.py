@@ -8,12 +8,11 @@ from ..logic.schema import Column, Key, Table
 from .engine import Engine
 from .numbers import probability_fault
 from .quoting import quote, quote_each
+from .surveys import surely_distinct
 
-_INTEGER = re.compile(r"U?(TINY|SMALL|BIG)INT|U?INTEGER")
 _PROBABILITY_TYPE = re.compile(
-    rf'{_INTEGER.pattern}|U?HUGEINT|DOUBLE|FLOAT|DECIMAL.*|VARCHAR|"NULL"'
+    r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|FLOAT|DECIMAL.*|VARCHAR|"NULL"'
 )
-_LARGEST_BITMAP = 1 << 27
 
 
 def check_tables(
@@ -110,44 +109,18 @@ def _check_blocks(engine: Engine, table: Table, block: Sequence[Column]) -> None
         )
 
 
-def _check_key(engine: Engine, table: Table, key: Sequence[Column]) -> None:
+def _check_key(engine: Engine, table: Table, key: tuple[Column, ...]) -> None:
+    if table.large and surely_distinct(engine, table, [key]):
+        return
     names = quote_each(column.name for column in key)
     complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
     rows = f"{table.source} WHERE {complete}"
-    if _is_increasing(engine, key, rows) or _fills_distinct_bits(engine, key, rows):
-        return
     sql = f"SELECT count(*), {names} FROM {rows} GROUP BY ALL HAVING count(*) > 1 LIMIT 1"
     for count, *values in engine.rows(sql):
         raise DataError(
             f"{table.name}: the key ({', '.join(column.name for column in key)}) is broken: "
             f"{count} rows have {_assignments(key, values)}."
         )
-
-
-def _is_increasing(engine: Engine, key: Sequence[Column], rows: str) -> bool:
-    """Rows stored in key order need no hash table. Others are found out at once."""
-    if any(column.collated for column in key):
-        return False
-    pairs = ", ".join(
-        f"{quote(column.name)} AS now{n}, lag({quote(column.name)}) OVER () AS before{n}"
-        for n, column in enumerate(key)
-    )
-    falls = f"now{len(key) - 1} <= before{len(key) - 1}"
-    for n in reversed(range(len(key) - 1)):
-        falls = f"now{n} < before{n} OR now{n} = before{n} AND ({falls})"
-    return not engine.rows(f"SELECT 1 FROM (SELECT {pairs} FROM {rows}) WHERE {falls} LIMIT 1")
-
-
-def _fills_distinct_bits(engine: Engine, key: Sequence[Column], rows: str) -> bool:
-    """Integers in a narrow range are counted in a bitmap, ten times faster than by hashing."""
-    if len(key) > 1 or not _INTEGER.fullmatch(key[0].type):
-        return False
-    name = quote(key[0].name)
-    ((low, high),) = engine.rows(f"SELECT min({name}), max({name}) FROM {rows}")
-    if high - low > _LARGEST_BITMAP or high >= 1 << 63:
-        return False
-    bitmap = f"bitstring_agg({name}::BIGINT, '{low}'::BIGINT, '{high}'::BIGINT)"
-    return bool(engine.rows(f"SELECT bit_count({bitmap}) = count(*) FROM {rows}")[0][0])
 
 
 def _assignments(columns: Sequence[Column], values: Sequence[object]) -> str:

@@ -5,8 +5,9 @@ import os
 import re
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -14,6 +15,7 @@ import duckdb
 
 from ..answers import Row
 from ..errors import DataError, Error, LimitError, QueryError
+from .cancelling import forwarding_interrupts
 from .quoting import quote_text
 from .trees import Tree
 
@@ -30,6 +32,7 @@ _OWN_SETTINGS = """
     SET python_enable_replacements = false"""
 _BYTES = {"bytes": 0, "KiB": 10, "MiB": 20, "GiB": 30, "TiB": 40, "PiB": 50}
 _HEADER_BYTES, _BLOCK_BYTES = 3 << 12, 1 << 18  # what a DuckDB file is made of
+_LONGEST_KEPT = 100_000
 _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
 # Engines on one connection share its transaction, so they share a lock too.
@@ -63,13 +66,19 @@ class DuckDBEngine:
         except RecursionError:
             raise LimitError("The query is nested too deeply. Simplify it.") from None
 
+    def written(self, key: Hashable, build: Callable[[], Tree]) -> str:
+        kept: list[str] = _room_for(key)
+        if not kept:
+            kept.append(self.render(build()))
+        return kept[0]
+
     def rows(self, sql: str, parameters: Parameters | None = None) -> list[Row]:
         with self.connection() as connection:
-            return connection.execute(sql, parameters).fetchall()
+            return connection.execute(_parsed(connection, sql), parameters).fetchall()
 
     def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
-            return connection.execute(sql).fetchnumpy()
+            return connection.execute(_parsed(connection, sql)).fetchnumpy()
 
     def run(self, sql: str, parameters: Parameters | None = None) -> tuple[list[str], list[Row]]:
         """Run a statement that may change the schema. Returns column names and rows."""
@@ -94,7 +103,8 @@ class DuckDBEngine:
         with self.lock, _translated(quoting_sql):
             if self._closed:
                 raise Error("The database is closed.")
-            yield self._connection
+            with forwarding_interrupts(self._connection.interrupt):
+                yield self._connection
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -159,6 +169,22 @@ class DuckDBEngine:
 
     def _setting(self, name: str) -> Any:
         return self.rows(f"SELECT current_setting('{name}')")[0][0]
+
+
+def _parsed(connection: Connection, sql: str) -> Any:
+    """A SELECT is parsed only once, which saves a third of the time of a small one."""
+    if not sql.startswith(("SELECT", "WITH")) or len(sql) > _LONGEST_KEPT:
+        return sql
+    kept = _room_for(sql)
+    if not kept:
+        kept[:] = connection.extract_statements(sql)
+    return kept[0] if len(kept) == 1 else sql
+
+
+@lru_cache(maxsize=1024)
+def _room_for(key: Hashable) -> list[Any]:
+    """Keeps a statement, since writing or parsing it takes longer than a small query runs."""
+    return []
 
 
 def temporary_name() -> str:

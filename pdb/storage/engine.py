@@ -1,5 +1,6 @@
 """What the rest of probdb asks of a SQL engine."""
 
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -15,6 +16,9 @@ class Engine(Protocol):
 
     def render(self, tree: Tree, pretty: bool = False) -> str:
         """The text, in this engine's dialect, of a tree written with DuckDB's functions."""
+
+    def written(self, key: Hashable, build: Callable[[], Tree]) -> str:
+        """As `render`, for a tree that `key` determines. The text may be kept from before."""
 
     def rows(self, sql: str) -> list[Row]: ...
 

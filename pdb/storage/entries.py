@@ -12,16 +12,15 @@ Path = tuple[str, ...]  # a database, then a schema and any schemas nested in it
 TEMPORARY: Path = ("temp", "main")
 
 # One statement, since each costs about as much as the rest of a look-up.
-_CONTENTS = """
-    SELECT 'table', table_name, schema_oid, table_oid, comment,
-           index_count + check_constraint_count > 0, contains(sql, 'COLLATE')
+_CONTENTS = """SELECT 'table', table_name, schema_oid, table_oid, comment,
+           index_count + check_constraint_count > 0, contains(sql, 'COLLATE'), estimated_size
     FROM duckdb_tables()
-    UNION ALL SELECT 'view', view_name, schema_oid, view_oid, comment, false, true
+    UNION ALL SELECT 'view', view_name, schema_oid, view_oid, comment, false, true, 0
     FROM duckdb_views() WHERE NOT internal
-    UNION ALL SELECT 'schema', schema_name, parent_schema_oid, oid, database_name, false, false
+    UNION ALL SELECT 'schema', schema_name, parent_schema_oid, oid, database_name, false, false, 0
     FROM duckdb_schemas()
     UNION ALL SELECT 'session', current_database(), NULL, NULL, current_setting('search_path'),
-           false, current_setting('default_collation') <> ''"""
+           false, current_setting('default_collation') <> '', 0"""
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Entry:
     comment: str | None = None
     has_constraints: bool = False
     may_collate: bool = False
+    rows: int = 0  # roughly; 0 for a view
 
     @property
     def source(self) -> str:
@@ -56,8 +56,17 @@ class Listing:
 
         self._paths = {_folded(path): path for path in map(path_of, schemas)}
         self.entries = [
-            Entry(path_of(schema), name, oid, kind == "view", comment, checks, collate or collating)
-            for kind, name, schema, oid, comment, checks, collate in rows
+            Entry(
+                path_of(at),
+                name,
+                oid,
+                kind == "view",
+                comment,
+                checks,
+                collate or collating,
+                n or 0,
+            )
+            for kind, name, at, oid, comment, checks, collate, n in rows
             if kind in ("table", "view")
         ]
         self._by_name = {_folded((*entry.path, entry.name)): entry for entry in self.entries}

@@ -62,6 +62,7 @@ class Join:
         missing = self.unbound()
         assert not missing, f"unbound variables: {missing}"
         conditions = [trees.condition(part, self.scope, self.present) for part in self._waiting]
+        conditions = _without_implied_guards(self._filters + conditions)
         select = exp.Select(expressions=list(expressions))
         sources = self._sources
         if self._outer and not sources:
@@ -70,8 +71,8 @@ class Join:
             select.set("from_", exp.From(this=sources[0]))
             crossed = [exp.Join(this=source, kind="CROSS") for source in sources[1:]]
             select.set("joins", crossed + self._outer)
-        if self._filters or conditions:
-            select.set("where", exp.Where(this=trees.all_of(self._filters + conditions)))
+        if conditions:
+            select.set("where", exp.Where(this=trees.all_of(conditions)))
         return select
 
     def _alias(self) -> str:
@@ -99,3 +100,16 @@ class Join:
         elif isinstance(part, Computed) and variable not in part.arguments:
             self.scope[variable] = trees.expression(part.sql, part.arguments, self.scope)
         return variable in self.scope
+
+
+def _without_implied_guards(conditions: list[Tree]) -> list[Tree]:
+    """A comparison rejects NULL by itself. DuckDB would take a test for it as selective, too."""
+    strict = (c for c in conditions if isinstance(c, exp.EQ | exp.NEQ | exp.LT | exp.GTE))
+    compared = [side for condition in strict for side in (condition.this, condition.expression)]
+
+    def is_implied(condition: Tree) -> bool:
+        test = condition.this if isinstance(condition, exp.Not) else None
+        is_guard = isinstance(test, exp.Is) and isinstance(test.expression, exp.Null)
+        return is_guard and condition.this.this in compared
+
+    return [condition for condition in conditions if not is_implied(condition)]

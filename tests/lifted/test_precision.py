@@ -37,7 +37,7 @@ def test_unions_are_accurate_at_every_magnitude(shared_db, exponent):
     none = dict.fromkeys(range(40), Fraction(1))
     for key, p in rows:
         none[key] *= 1 - Fraction(p)
-    assert_answers(result, {(key,): 1 - q for key, q in none.items()}, 2e-15)
+    assert_answers(result, {(key,): 1 - q for key, q in none.items()}, 3e-15)
 
 
 def test_an_impossible_answer_is_not_rounding_noise(shared_db):

@@ -78,7 +78,6 @@ def test_a_snapshot_does_not_see_later_writes(store):
 
 def test_an_interrupt_leaves_the_database_usable(store_on):
     store = store_on(None)
-    store.execute("SET threads = 1")  # DuckDB misses signals while it waits for another thread
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt), store.engine.snapshot():
         store.engine.run("CREATE TABLE t (a INT)")

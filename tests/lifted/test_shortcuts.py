@@ -1,0 +1,50 @@
+"""With every table taken for large, so that small ones go the way of the large."""
+
+import random
+
+import pytest
+from oracle import Q_9, Q_W, H, Oracle, assert_answers, load, random_tables, random_union, text_of
+
+from probdb.storage import catalog
+
+
+@pytest.fixture(autouse=True)
+def every_table_is_large(monkeypatch):
+    monkeypatch.setattr(catalog, "LARGE_TABLE_ROWS", 0)
+
+
+def chance(rng):
+    return rng.choice([0.0, 1.0, 1e-14]) if rng.random() < 0.1 else rng.randint(1, 19) / 20
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_queries(shared_db, seed):
+    rng = random.Random(500 + seed)
+    body, head = random_union(rng, negation=seed % 4 == 0)
+    tables = random_tables(rng, body, chance=chance)
+    result = load(shared_db, tables).query(text_of(body, head))
+    assert_answers(result, Oracle(tables).answers(body, head))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("body", [Q_W, Q_9, H[0] ^ H[1] ^ H[2], H[1] | H[2]], ids=range(4))
+def test_joins_that_lattice_elements_share(shared_db, body, seed):
+    tables = random_tables(random.Random(seed), body, domain=(1, 2), repeats=seed == 0)
+    assert_answers(load(shared_db, tables).query(str(body)), Oracle(tables).answers(body))
+
+
+@pytest.mark.parametrize(
+    "select",
+    [
+        "FROM (VALUES (1), (2), (2), (9))",
+        "FROM (VALUES (9), (2), (1), (2))",
+        "FROM (VALUES (1), (NULL), (NULL), (9))",
+        "FROM (VALUES (-9223372036854775807), (9223372036854775807), (5), (5))",
+    ],
+)
+def test_equal_rows_written_later_are_noticed(shared_db, select):
+    shared_db.execute("CREATE OR REPLACE TABLE k (a BIGINT, p PROBABILITY)")
+    shared_db.execute(f"INSERT INTO k SELECT DISTINCT *, 0.5 FROM ({select})")
+    assert [p for _, p in shared_db.query("FROM k")] == [0.5] * 3
+    shared_db.execute(f"DELETE FROM k; INSERT INTO k SELECT *, 0.5 FROM ({select})")
+    assert [p for _, p in shared_db.query("FROM k")] == [0.75, 0.5, 0.5]
