@@ -35,6 +35,8 @@ from .support import Known
 
 # The relative error that one plan node can add: a dozen roundings, library functions included.
 NODE_ROUNDING = 12 * 2.0**-53
+# Up to here, five terms of its series give a logarithm to the last digit.
+_SERIES_BELOW = 1e-3
 _HALF, _TWO = number(0.5), number(2)
 
 
@@ -83,8 +85,11 @@ class Bounded:
         return Bounded(ONE - self.value, self.error)
 
 
-def summand(kind: Summand, chance: Callable[[bool], Bounded]) -> Scalar:
-    """One row's part of a total, given the chance that its event does or does not occur."""
+def summand(kind: Summand, chance: Callable[[bool], Bounded], many: bool) -> Scalar:
+    """One row's part of a total, given the chance that its event does or does not occur.
+
+    For `many` rows, a longer formula is used that runs faster.
+    """
     match kind:
         case Summand.COUNT:
             return ONE
@@ -94,6 +99,9 @@ def summand(kind: Summand, chance: Callable[[bool], Bounded]) -> Scalar:
             return ONE - chance(True).value
         case Summand.CHANCE_ERROR:
             return chance(True).error
+        case Summand.HALF_LOG if many:
+            p = chance(True).value
+            return choose(p < number(_SERIES_BELOW), _half_log_series(p), _half_log(p))
         case Summand.HALF_LOG:
             return _half_log(chance(True).value)
         case Summand.HALF_LOG_HIGH:
@@ -107,6 +115,10 @@ def summand(kind: Summand, chance: Callable[[bool], Bounded]) -> Scalar:
 
 def _half_log(chance: Scalar) -> Scalar:
     return ZERO if chance is ZERO else call("atanh", chance / (_TWO - chance))
+
+
+def _half_log_series(chance: Scalar) -> Scalar:
+    return reduce(lambda rest, n: chance * (number(0.5 / n) + rest), range(5, 0, -1), ZERO)
 
 
 def _clamped(value: Scalar) -> Scalar:

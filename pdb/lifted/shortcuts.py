@@ -13,7 +13,7 @@ from ..logic.schema import Table
 from ..planner.plan import Lookup, Verdict, nodes
 from ..storage import surveys
 from ..storage.engine import Engine
-from ..storage.surveys import Columns
+from ..storage.surveys import Candidate
 from .floats import may_magnify_errors
 from .layout import Scan, Shortcuts, arrange, blocks_of
 
@@ -23,32 +23,26 @@ _FLOOR_PER_LOOKUP = 3e-6
 
 
 def shortcuts_for(engine: Engine, query: Query, verdict: Verdict) -> Shortcuts:
-    keys, floor = _questions(query, verdict)
-    distinct = [
-        (table, key)
-        for table, asked in keys.items()
-        for key in surveys.surely_distinct(engine, table, asked)
-    ]
-    tables = list(keys) if floor else []
-    tiny = surveys.with_tiny_probabilities(engine, tables, floor)
+    tables, keys, floor = _questions(query, verdict)
+    distinct = surveys.surely_distinct(engine, keys)
+    tiny = surveys.with_tiny_probabilities(engine, tables, floor) if floor else set(tables)
     return Shortcuts(frozenset(distinct), frozenset(tables) - tiny)
 
 
 @lru_cache(maxsize=256)
-def _questions(query: Query, verdict: Verdict) -> tuple[dict[Table, list[Columns]], float]:
-    """By large table, the columns that may be a key; and the least probability, or 0 if none do."""
+def _questions(query: Query, verdict: Verdict) -> tuple[list[Table], list[Candidate], float]:
+    """The large tables, their columns that may be keys, and a floor, or 0 if none would do."""
     assert verdict.plan is not None
-    keys: dict[Table, list[Columns]] = {t: [] for t in query.tables if t.large and not t.certain}
-    if not keys:
-        return {}, 0
-    for block in blocks_of(arrange(query, verdict, exclusions=True)):
-        for scan in (s for group in block.groups if not group.unique for s in group.sources):
-            if isinstance(scan, Scan) and scan.keys and _reads_all_rows(scan):
-                table = scan.match.atoms[0].table
-                if table in keys and scan.key_columns not in keys[table]:
-                    keys[table].append(scan.key_columns)
+    tables = [table for table in query.tables if table.large and not table.certain]
+    if not tables:
+        return [], [], 0
+    blocks = blocks_of(arrange(query, verdict, exclusions=True))
+    sources = (s for b in blocks for group in b.groups if not group.unique for s in group.sources)
+    scans = (s for s in sources if isinstance(s, Scan) and _reads_all_rows(s))
+    keys = [(scan.match.atoms[0].table, scan.key_columns) for scan in scans]
+    keys = [key for key in dict.fromkeys(keys) if key[0].large]
     lookups = sum(isinstance(node, Lookup) for node in nodes(verdict.plan))
-    return keys, 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
+    return tables, keys, 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
 
 
 def _reads_all_rows(scan: Scan) -> bool:

@@ -1,6 +1,6 @@
 """A safe plan as one SQL statement over floating-point numbers."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def valuation(query: Query, verdict: Verdict, shortcuts: Shortcuts) -> Valuation
     """Every possible answer with its probability, and perhaps some whose probability is 0."""
     assert verdict.plan is not None
     block = arrange(query, verdict, exclusions=True, shortcuts=shortcuts)
-    writer = _Writer(query.head, shortcuts.coarse)
+    writer = _Writer(query, shortcuts.coarse)
     chance = writer.formulas(block).chance(verdict.plan, True)
     outputs = {PROBABILITY: chance.value} | ({} if chance.error is ZERO else {ERROR: chance.error})
     layers = Layers(list(outputs.values()))
@@ -61,8 +61,9 @@ def typed(tree: Tree, type_name: str) -> Tree:
 class _Writer(Relations):
     """Works from the answers down, so that each group computes only the totals asked of it."""
 
-    def __init__(self, head: Sequence[Var], coarse: Collection[Table]) -> None:
-        super().__init__(head)
+    def __init__(self, query: Query, coarse: Collection[Table]) -> None:
+        super().__init__(query.head)
+        self._many = any(table.large for table in query.tables)
         self._coarse = coarse
         self._serial = count(1)
         self._selects: dict[str, exp.Query] = {}
@@ -178,14 +179,16 @@ class _Writer(Relations):
             assert scalar.build is not None
             return scalar.build(*map(tree, scalar.operands))
 
-        own = {t: tree(summand(t.summand, chance)) for t in totals if t.leaf in scan.leaves}
+        own = {
+            t: tree(summand(t.summand, chance, self._many)) for t in totals if t.leaf in scan.leaves
+        }
         return _rows(join, self.key_columns(join, scan.keys), totals, own)
 
     def _fold_rows(self, fold: Fold, totals: dict[Total, str]) -> exp.Select:
         formulas = self.formulas(fold.block)
         bodies: dict[Plan, Plan] = {project: project.body for project in fold.leaves}
         scalars = {
-            total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]))
+            total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]), self._many)
             for total in totals
             if total.leaf in bodies
         }

@@ -24,9 +24,10 @@ def check_tables(
     for table in uncertain:
         if table.exclusive is not None:
             _check_blocks(engine, table, table.exclusive)
-    for table, key in dict.fromkeys(keys):
-        if not key.enforced:
-            _check_key(engine, table, key.columns)
+    declared = dict.fromkeys((table, key.columns) for table, key in keys if not key.enforced)
+    sound = surely_distinct(engine, [(table, key) for table, key in declared if table.large])
+    for table, columns in (key for key in declared if key not in sound):
+        _check_key(engine, table, columns)
 
 
 def check_declared(engine: Engine, table: Table) -> None:
@@ -110,8 +111,6 @@ def _check_blocks(engine: Engine, table: Table, block: Sequence[Column]) -> None
 
 
 def _check_key(engine: Engine, table: Table, key: tuple[Column, ...]) -> None:
-    if table.large and surely_distinct(engine, table, [key]):
-        return
     names = quote_each(column.name for column in key)
     complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
     rows = f"{table.source} WHERE {complete}"

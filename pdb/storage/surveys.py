@@ -1,82 +1,88 @@
-"""Quick looks at a large table, which can spare a query far more work than they take.
+"""Quick looks at large tables, which can spare a query far more work than they take.
 
 They are written for DuckDB, which keeps the least and greatest value of every block of rows.
+Each kind of question is one statement for all tables, so that they are read side by side.
 """
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import prod
+from typing import Any, TypeVar
 
 from ..logic.schema import Column, Table
 from .engine import Engine
 from .quoting import quote
 
+T = TypeVar("T")
+# Columns of a table on which, perhaps, no two rows agree.
+Candidate = tuple[Table, tuple[Column, ...]]
+
 _INTEGER = re.compile(r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT")
 _BITS_PER_ROW, _MOST_BITS = 64, 1 << 28
 
-Columns = tuple[Column, ...]
 
-
-def surely_distinct(engine: Engine, table: Table, keys: Collection[Columns]) -> list[Columns]:
-    """Those of `keys` on which a quick proof shows that no two rows agree."""
-    columns = list(dict.fromkeys(c for key in keys for c in key if _INTEGER.fullmatch(c.type)))
-    if not columns:
-        return []
-    ends = ", ".join(f"{end}({quote(c.name)})" for c in columns for end in ("min", "max"))
-    ((count, *found),) = engine.rows(f"SELECT count(*), {ends} FROM {table.source}")
-    ranges = {
-        column: range(low, high + 1)
-        for column, low, high in zip(columns, found[::2], found[1::2], strict=True)
-        if low is not None
+def surely_distinct(engine: Engine, candidates: Collection[Candidate]) -> set[Candidate]:
+    """Those that a quick proof bears out: rows stored in order, or integers in a narrow range."""
+    integers = {
+        (table, key): columns
+        for table, key in candidates
+        if (columns := [column for column in key if _INTEGER.fullmatch(column.type)])
     }
-
-    def is_proved(key: Columns) -> bool:
-        integers = [column for column in key if column in ranges]
-        choices = [*([column] for column in integers), integers]
-        # With fewer values than rows, two rows must share one.
-        wide = (each for each in choices if count <= _span(ranges[c] for c in each) < 1 << 62)
-        if not (chosen := next(wide, None)):
-            return False
-        number, span = _packed(chosen, ranges), _span(ranges[column] for column in chosen)
-        return _is_increasing(engine, table, number) or (
-            span <= min(_BITS_PER_ROW * count, _MOST_BITS)
-            and _fills_distinct_bits(engine, table, number, span)
-        )
-
-    return list(filter(is_proved, keys))
+    firsts = {candidate: (candidate[0], columns[0]) for candidate, columns in integers.items()}
+    disorder = _ask(engine, {first: _out_of_order(*first) for first in firsts.values()})
+    proved = {candidate for candidate, first in firsts.items() if not disorder[first]}
+    rest = {each: columns for each, columns in integers.items() if each not in proved}
+    places = ((table, column) for (table, _), columns in rest.items() for column in columns)
+    extents = _ask(engine, {place: _extent(*place) for place in places})
+    bitmaps = {
+        (table, key): sql
+        for (table, key), columns in rest.items()
+        if (sql := _bitmap_test(table, {column: extents[table, column] for column in columns}))
+    }
+    return proved | {candidate for candidate, holds in _ask(engine, bitmaps).items() if holds}
 
 
 def with_tiny_probabilities(engine: Engine, tables: Sequence[Table], floor: float) -> set[Table]:
     """Those of the tables that have a probability between 0 and `floor`."""
-    tests = [
-        f"(SELECT 1 FROM {table.source} WHERE {p} > 0 AND {p} < {floor:e} LIMIT 1)"
+    tests = {
+        table: f"SELECT 1 FROM {table.source} WHERE {p} > 0 AND {p} < {floor:e} LIMIT 1"
         for table in tables
         if table.probability is not None and (p := quote(table.probability.name))
-    ]
-    found = engine.rows(f"SELECT {', '.join(tests)}")[0] if tests else ()
-    return {table for table, has_one in zip(tables, found, strict=True) if has_one}
+    }
+    return {table for table, found in _ask(engine, tests).items() if found}
 
 
-def _span(ranges: Iterable[range]) -> int:
-    return prod(each.stop - each.start for each in ranges)
+def _ask(engine: Engine, selects: Mapping[T, str]) -> dict[T, Any]:
+    """The one value that each SELECT gives, or None."""
+    if not selects:
+        return {}
+    (values,) = engine.rows("SELECT " + ", ".join(f"({sql})" for sql in selects.values()))
+    return dict(zip(selects, values, strict=True))
 
 
-def _packed(columns: Sequence[Column], ranges: dict[Column, range]) -> str:
-    """One number from 0 up for each combination of values."""
-    number = ""
-    for column in columns:
-        digit = f"{quote(column.name)}::BIGINT - '{ranges[column].start}'::BIGINT"
-        number = f"({number}) * {_span([ranges[column]])} + ({digit})" if number else digit
-    return number
+def _out_of_order(table: Table, column: Column) -> str:
+    name = quote(column.name)
+    pairs = f"SELECT {name} AS n, lag({name}) OVER () AS m FROM {table.source}"
+    return f"SELECT 1 FROM ({pairs}) WHERE n <= m OR n IS NULL LIMIT 1"
 
 
-def _is_increasing(engine: Engine, table: Table, number: str) -> bool:
-    """Rows stored in key order need no hash table. Others are found out at once."""
-    pairs = f"SELECT n, lag(n, 1, -1) OVER () AS m FROM (SELECT {number} AS n FROM {table.source})"
-    return not engine.rows(f"SELECT 1 FROM ({pairs}) WHERE n <= m OR n IS NULL LIMIT 1")
+def _extent(table: Table, column: Column) -> str:
+    name = quote(column.name)
+    return f"SELECT [count(*), min({name}), max({name})] FROM {table.source}"
 
 
-def _fills_distinct_bits(engine: Engine, table: Table, number: str, span: int) -> bool:
-    """Counting in a bitmap is five times faster than by hashing."""
-    bitmap = f"bitstring_agg({number}, 0::BIGINT, {span}::BIGINT)"
-    return bool(engine.rows(f"SELECT bit_count({bitmap}) = count(*) FROM {table.source}")[0][0])
+def _bitmap_test(table: Table, extents: dict[Column, list[Any]]) -> str | None:
+    """Counting values in a bitmap is five times faster than by hashing."""
+    spans = {c: high - low + 1 for c, (_, low, high) in extents.items() if low is not None}
+    rows = next(iter(extents.values()))[0]
+    for columns in [*([column] for column in spans), list(spans)]:
+        span = prod(spans[column] for column in columns)
+        # With fewer values than rows, two rows must share one.
+        if columns and rows <= span <= min(_BITS_PER_ROW * rows, _MOST_BITS):
+            number = "0"
+            for column in columns:
+                digit = f"{quote(column.name)}::BIGINT - '{extents[column][1]}'::BIGINT"
+                number = f"({number}) * {spans[column]} + ({digit})"
+            bitmap = f"bitstring_agg({number}, 0::BIGINT, {span}::BIGINT)"
+            return f"SELECT bit_count({bitmap}) = count(*) FROM {table.source}"
+    return None
