@@ -85,16 +85,16 @@ class Database:
         *,
         kind: Literal["dldd", "fbdd"] = "dldd",
         answer: Row | None = None,
+        timeout: float | None = 60,
     ) -> "Circuit":
         """The circuit of a Boolean query, or of one answer."""
         from .ground.compiling import compile_query
 
+        options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
             query = self._single(text, params, "compile")
             check_tables(self._engine, query.tables)
-            return compile_query(
-                self._engine, query, kind, answer, Options(progress=self._progress)
-            )
+            return compile_query(self._engine, query, kind, answer, options)
 
     def influence(
         self,
@@ -102,14 +102,15 @@ class Database:
         params: Parameters | None = None,
         *,
         answer: Row | None = None,
-        measure: str = "gradient",
+        measure: Literal["gradient", "shapley"] = "gradient",
+        timeout: float | None = 60,
     ) -> list[tuple[str, Row, float]]:
         """How much each row matters to a Boolean query, or to one answer. Largest first."""
         from .influence import influence
 
+        options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
             query = self._single(text, params, "influence")
-            options = Options(progress=self._progress)
             return influence(self._engine, query, answer, measure, options)
 
     def load(
@@ -172,7 +173,10 @@ class Database:
     def _evidence(self, text: str, params: Parameters) -> Query:
         evidence = self._single(text, params, "given")
         if evidence.head:
-            raise QueryError("given must be a Boolean query, but this one has answer columns.")
+            raise QueryError(
+                "given must be a Boolean query, but this one has answer columns. "
+                "In SQL, write SELECT conf() FROM ..."
+            )
         return evidence
 
     def _single(self, text: str, params: Parameters, asker: str) -> Query:

@@ -44,7 +44,8 @@ def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "flo
     if not wide.rows and not statement.group_types:
         nothing = (_convert(0, numbers),) * len(statement.queries)
         wide = replace(wide, rows=[nothing], bounds=None if wide.bounds is None else [(0.0, 0.0)])
-    if len(wide.rows) <= _FEW_ROWS and numbers == "float" and wide.bounds is None:
+    few = 0 < len(wide.rows) <= _FEW_ROWS
+    if few and isinstance(wide.rows[0][-1], float) and wide.bounds is None:
         wide = replace(wide, rows=[(*row[:-1], _tidy(row[-1])) for row in wide.rows])
     for test in statement.having:
         passed = _passes(statement, wide.rows, test)

@@ -8,8 +8,9 @@ from operator import and_, or_, xor
 
 import numpy as np
 
-from probdb.ground.counting import Limits, count
+from probdb.ground.counting import count
 from probdb.ground.lineage import Gate, Lineage
+from probdb.ground.meter import Limits
 from probdb.options import Options
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from .. import routing
+from ..errors import LimitError
 from ..lifted.route import Planned, plan_sql
 from ..logic.printing import show, show_term
 from ..logic.query import Query
@@ -16,6 +17,8 @@ from .lattices import lattice_of
 from .report import Report
 from .steps import steps_of
 
+_SECONDS_FOR_SIZE = 5
+
 
 def explain(engine: Engine, statement: Statement, options: Options, analyze: bool) -> Explanation:
     report = _planned(engine, statement, options)
@@ -27,7 +30,27 @@ def explain(engine: Engine, statement: Statement, options: Options, analyze: boo
             seconds=answers.seconds,
             counts=answers.counts | {"answers": len(answers.rows)},
         )
+        if "counting" in answers.seconds and answers.method == "dldd" and not answers.limit_reached:
+            report = _with_circuit_size(engine, statement, options, report)
     return Explanation(report)
+
+
+def _with_circuit_size(
+    engine: Engine, statement: Statement, options: Options, report: Report
+) -> Report:
+    """Counting builds no circuit, so one is built here just to be measured."""
+    from ..ground.compiling import circuit_size
+
+    brief = replace(options, timeout=_SECONDS_FOR_SIZE)
+    try:
+        size = sum(circuit_size(engine, query, brief) for query in statement.queries)
+    except LimitError:
+        note = (
+            "The answers were counted without building a circuit. Its size is unknown, since "
+            f"building it takes over {_SECONDS_FOR_SIZE} seconds or too much memory."
+        )
+        return replace(report, warnings=[*report.warnings, note])
+    return replace(report, counts=report.counts | {"circuit nodes": size})
 
 
 def _planned(engine: Engine, statement: Statement, options: Options) -> Report:

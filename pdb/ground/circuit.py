@@ -5,11 +5,10 @@ from typing import Any
 
 from . import exports
 from .constructions.private_copies import to_fbdd
-from .counting import Limits
 from .diagram import Diagram
 from .evaluation import DECISION, probabilities
 from .lineage import Lineage
-from .meter import Meter
+from .meter import Limits, Meter
 from .variables import Overrides, Variables, float_chances
 
 

@@ -18,12 +18,12 @@ from ..storage.engine import Engine
 from .blocks import Reencoding
 from .circuit import Circuit
 from .constructions.dichotomy import family_fbdd
-from .counting import Kind, Limits, compile_lineage
+from .counting import Kind, compile_lineage
 from .diagram import Diagram
 from .evaluation import Chances, evaluate, probabilities
 from .grounding import Grounding, ground
 from .lineage import Gate, Lineage
-from .meter import Meter
+from .meter import Limits, Meter
 from .variables import Variables, float_weights
 
 # Below this, a float may have lost digits to underflow.
@@ -43,6 +43,12 @@ def compile_query(
         diagram = compile_grounding(query, grounding, kind, limits, options.progress)
         variables = Variables.read(engine, query, grounding)
     return Circuit(diagram, grounding.lineage, variables, limits)
+
+
+def circuit_size(engine: Engine, query: Query, options: Options) -> int:
+    """The nodes of one DLDD for all the answers."""
+    limits = limits_of(engine, options)
+    return len(compile_grounding(query, ground(engine, query), "dldd", limits).ops)
 
 
 def compile_grounding(
@@ -84,8 +90,8 @@ def checked_answer(query: Query, answer: Row | None) -> Row | None:
     """For what is about one event: a Boolean query, or one answer of another."""
     if answer is None and query.head:
         raise QueryError(
-            "this query has many answers; choose one with answer=(...), a tuple of its "
-            f"{len(query.head)} value(s), or ask a Boolean query"
+            "This query has many answers. Choose one with answer=(...), a tuple of its "
+            f"{len(query.head)} value(s), or ask a Boolean query."
         )
     return answer
 
@@ -95,7 +101,7 @@ def refuse_alternatives(query: Query, feature: str) -> None:
         if table.exclusive is not None:
             raise QueryError(
                 f"{feature} does not support exclusive tables, such as {table.name}: "
-                "it needs rows that are independent"
+                "it needs rows that are independent."
             )
 
 

@@ -15,16 +15,9 @@ from . import _kernel
 from .blocks import Reencoding
 from .diagram import Diagram
 from .lineage import Lineage
-from .meter import limit_message
+from .meter import Limits, limit_message
 
 Kind = Literal["dldd", "fbdd"]
-
-
-@dataclass(frozen=True)
-class Limits:
-    seconds: float | None = None
-    memory: int | None = None  # bytes
-    threads: int = 1
 
 
 class State(IntEnum):

@@ -100,7 +100,7 @@ def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool)
     else:
         answers = engine.rows(engine.written((selects, "answers"), selects.answers))
     if len(answers) != len(possible):
-        raise DataError("a view that the query reads gives different rows on each reading")
+        raise DataError("A view that the query reads gives different rows on each reading.")
     return Grounding(
         list(compress(answers, possible.tolist())),
         replace(lineage, roots=lineage.roots[possible]),

@@ -1,14 +1,12 @@
-"""Keeps the work that Python does on circuits within the same limits as the kernel's."""
+"""Limits on time and memory, and a meter that holds the work done in Python to them."""
 
 import math
 from collections.abc import Callable, Generator, Hashable
+from dataclasses import dataclass
 from time import monotonic
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from ..errors import LimitError
-
-if TYPE_CHECKING:
-    from .counting import Limits
 
 Call = TypeVar("Call", bound=Hashable)
 Value = TypeVar("Value")
@@ -17,10 +15,17 @@ Value = TypeVar("Value")
 ENTRY_BYTES = 250
 
 
+@dataclass(frozen=True)
+class Limits:
+    seconds: float | None = None
+    memory: int | None = None  # bytes
+    threads: int = 1
+
+
 class Meter:
     """The time from now on, and the memory, that one activity may take."""
 
-    def __init__(self, limits: "Limits", activity: str) -> None:
+    def __init__(self, limits: Limits, activity: str) -> None:
         self._limits = limits
         self._activity = activity
         self._deadline = math.inf if limits.seconds is None else monotonic() + limits.seconds
@@ -35,11 +40,12 @@ class Meter:
             raise LimitError(limit_message("time", self._limits, self._activity))
 
 
-def limit_message(limit: str, limits: "Limits", activity: str) -> str:
+def limit_message(limit: str, limits: Limits, activity: str) -> str:
+    activity = activity[0].upper() + activity[1:]
     if limit == "time":
-        return f"{activity} reached the time limit; raise it with timeout= (None lifts it)"
+        return f"{activity} reached the time limit. Raise it with timeout= (None lifts it)."
     size = "" if limits.memory is None else f" of {limits.memory / 2**20:,.0f} MiB"
-    return f"{activity} reached the memory limit{size}; raise it with SET memory_limit"
+    return f"{activity} reached the memory limit{size}. Raise it with SET memory_limit."
 
 
 def memoized(
@@ -49,7 +55,6 @@ def memoized(
 
     `step` yields the argument of each recursive call, and is sent the result.
 
-    >>> from probdb.ground.counting import Limits
     >>> def triangle(n):
     ...     return n and n + (yield n - 1)
     >>> memoized(triangle, Meter(Limits(), "adding"))(5000)

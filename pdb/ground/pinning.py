@@ -31,11 +31,11 @@ _CLASSES: list[tuple[set[Any], tuple[type, ...]]] = [
 def pinned(engine: Engine, query: Query, answer: Row) -> Query:
     """The query whose only possible answer is `answer`."""
     if not isinstance(answer, Sequence) or isinstance(answer, str | bytes):
-        raise QueryError(f"answer must be a tuple with one value per column, not {answer!r}")
+        raise QueryError(f"answer must be a tuple with one value per column, not {answer!r}.")
     if len(answer) != len(query.head):
         raise QueryError(
             f"answer {tuple(answer)!r} has {len(answer)} value(s), "
-            f"but the query's answers have {len(query.head)}, the probability aside"
+            f"but the query's answers have {len(query.head)}, the probability aside."
         )
     places = zip(query.head, query.types, answer, strict=True)
     tests = [_has_value(engine, *place) for place in places]
@@ -46,7 +46,7 @@ def _has_value(engine: Engine, variable: Var, type_name: str, value: Any) -> For
     value = _plain(value)
     column = trees.cast(exp.Placeholder(this="1"), type_name)
     kind = column.args["to"].this
-    misfit = QueryError(f"answer holds {value!r} where the query returns {type_name}")
+    misfit = QueryError(f"answer holds {value!r} where the query returns {type_name}.")
     classes = next((classes for kinds, classes in _CLASSES if kind in kinds), (object,))
     if value is not None and not isinstance(value, classes):
         raise misfit
@@ -85,4 +85,4 @@ def _literal(value: Any) -> Tree:
             return trees.literal(str(value))
         case None | int() | float() | Decimal() | str() | date():
             return trees.literal(value)
-    raise QueryError(f"answer holds {value!r}, which is not a value that SQL can return")
+    raise QueryError(f"answer holds {value!r}, which is not a value that SQL can return.")

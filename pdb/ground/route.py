@@ -12,8 +12,9 @@ from ..logic.query import Query
 from ..options import Options
 from ..storage.engine import Engine
 from .compiling import limits_of, probabilities_by_circuit
-from .counting import Limits, State, count
+from .counting import State, count
 from .grounding import Grounding, ground
+from .meter import Limits
 
 
 def answer_by_lineage(

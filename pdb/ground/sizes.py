@@ -99,7 +99,7 @@ def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> flo
 def _too_large(relation: Relation, room: float, memory: int) -> LineageTooLarge:
     names = ", ".join(dict.fromkeys(_table_names(relation)))
     return LineageTooLarge(
-        f"the lineage is too large to ground: the join of {names} has more than the "
+        f"The lineage is too large to ground: the join of {names} has more than the "
         f"{int(room):,} terms that fit under the memory limit of {memory / 2**20:,.0f} MiB. "
         "Narrow the query, or raise the limit, as in SET memory_limit = '32GB'."
     )

@@ -45,8 +45,8 @@ def expressions(diagram: Diagram, weights: Sequence[Any], meter: Meter) -> list[
     except _Unwieldy as unwieldy:
         if not can_flatten:
             raise LimitError(
-                f"the symbolic answer would pass the limit of {unwieldy}, which SymPy could not "
-                "handle; use fewer distinct symbols, or numbers for some of the rows"
+                f"The symbolic answer would pass the limit of {unwieldy}, which SymPy could not "
+                "handle. Use fewer distinct symbols, or numbers for some of the rows."
             ) from None
     polynomials = _Polynomials(degrees, meter)
     values = evaluate(diagram, [polynomials.of(weight) for weight in weights], polynomials, meter)

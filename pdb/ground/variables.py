@@ -43,7 +43,7 @@ class Variables:
     def weights(self, overrides: Overrides | None) -> list[Any]:
         """Per variable, a Fraction or a SymPy expression."""
         if not isinstance(overrides, Mapping | None):
-            raise QueryError("overrides must be a dict from (table, row values) to a probability")
+            raise QueryError("overrides must be a dict from (table, row values) to a probability.")
         weights = list(self._stored)
         for key, value in (overrides or {}).items():
             weight = _checked_probability(key, value)
@@ -71,26 +71,26 @@ class Variables:
                 table = self._table(name)
             case _:
                 raise QueryError(
-                    f'an override is keyed by (table, row values), as in ("R", (1,)), not {key!r}'
+                    f'An override is keyed by (table, row values), as in ("R", (1,)), not {key!r}.'
                 )
         if (found := self._by_row.get((table, _hashable(row)))) is not None:
             return found
         if len(row) != len(table.value_columns):
             columns = ", ".join(column.name for column in table.value_columns)
-            raise QueryError(f"a row of {table.name} is given as ({columns}), not as {row!r}")
+            raise QueryError(f"A row of {table.name} is given as ({columns}), not as {row!r}.")
         if self.tables[table] is None:
-            raise QueryError(f"the circuit does not mention a row {row!r} of {table.name}")
-        raise QueryError(f"{table.name} had no row {row!r} when the circuit was compiled")
+            raise QueryError(f"The circuit does not mention a row {row!r} of {table.name}.")
+        raise QueryError(f"{table.name} had no row {row!r} when the circuit was compiled.")
 
     def _table(self, name: str) -> Table:
         names = [table.name for table in self.tables]
         named = [table for table in self.tables if table.name.lower() == name.lower()]
         if not named:
-            raise QueryError(f"the query reads no table {name}.{did_you_mean(name, names)}")
+            raise QueryError(f"The query reads no table {name}.{did_you_mean(name, names)}")
         if len(named) > 1:
-            raise QueryError(f"the query reads several tables called {name}")
+            raise QueryError(f"The query reads several tables called {name}.")
         if named[0].certain:
-            raise QueryError(f"{named[0].name} is certain, so its rows are not in the circuit")
+            raise QueryError(f"{named[0].name} is certain, so its rows are not in the circuit.")
         return named[0]
 
 
@@ -150,7 +150,7 @@ def _checked_probability(key: Any, value: Any) -> Any:
             return _simplest(numbers.symbolic(text))
     elif isinstance(value, Real | Decimal) and math.isfinite(value) and 0 <= float(value) <= 1:
         return Fraction(value) if isinstance(value, int | Fraction) else Fraction(str(value))
-    raise DataError(f"the override for {key!r} must be a probability from 0 to 1, not {value!r}")
+    raise DataError(f"The override for {key!r} must be a probability from 0 to 1, not {value!r}.")
 
 
 def _simplest(expression: Any) -> Any:

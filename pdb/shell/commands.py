@@ -188,6 +188,8 @@ def _influence(session: "Session", text: str) -> None:
     options, query = words.take_options(text, INFLUENCE_OPTIONS)
     _require(query)
     top = options.pop("top", session.options.get("top"))
+    if "timeout" in session.options:
+        options["timeout"] = session.options["timeout"]
     with session.working("weighing rows") as database:
         ranking = database.influence(without_evidence(query, ".influence"), **options)
     session.printer.scores(["table", "row", options.get("measure", "gradient")], ranking[:top])

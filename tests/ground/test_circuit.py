@@ -10,7 +10,7 @@ import sympy
 from chains import Q_9, Q_W, Worlds, kinds_of, query
 
 from probdb import DataError, LimitError, QueryError
-from probdb.ground.counting import Limits
+from probdb.ground.meter import Limits
 
 ROWS = chains.random_rows(random.Random(0), 3)
 WORLDS = Worlds(ROWS)
@@ -111,7 +111,7 @@ def test_one_answer_is_compiled(db):
     text = "SELECT day, who FROM visits"
     for *answer, p in [*rows, ("2020-01-02", "a", 0.5), (day, "b", 0)]:
         assert db.compile(text, answer=tuple(answer)).probability() == p
-    for answer, words in [(None, "choose one"), ((day,), "1 value"), ((day, 3), "VARCHAR")]:
+    for answer, words in [(None, "Choose one"), ((day,), "1 value"), ((day, 3), "VARCHAR")]:
         with pytest.raises(QueryError, match=words):
             db.compile(text, answer=answer)
 

@@ -17,8 +17,9 @@ from lineages import (
     uniform_dnf,
 )
 
-from probdb.ground.counting import Limits, compile_lineage
+from probdb.ground.counting import compile_lineage
 from probdb.ground.diagram import Op
+from probdb.ground.meter import Limits
 
 JOINS = {Op.AND: and_, Op.OR: or_, Op.XOR: xor, Op.EQUIV: xor, Op.NOT: xor}
 

@@ -4,10 +4,10 @@ import random
 from lineages import Builder, Worlds, random_case
 
 from probdb.ground.constructions.private_copies import to_fbdd
-from probdb.ground.counting import Limits, compile_lineage
+from probdb.ground.counting import compile_lineage
 from probdb.ground.diagram import Op
 from probdb.ground.evaluation import nodes
-from probdb.ground.meter import Meter
+from probdb.ground.meter import Limits, Meter
 
 METER = Meter(Limits(), "testing")
 

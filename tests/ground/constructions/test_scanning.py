@@ -10,8 +10,7 @@ from chains import fbdd_events
 from probdb.ground.constructions.builder import Builder
 from probdb.ground.constructions.scanning import scan_then_order
 from probdb.ground.constructions.transversals import ChainRow, Group, joining
-from probdb.ground.counting import Limits
-from probdb.ground.meter import Meter
+from probdb.ground.meter import Limits, Meter
 from probdb.planner.family import Member
 
 ROWS = 10

@@ -13,8 +13,7 @@ from probdb.ground.constructions.transversals import (
     reading_order,
     transversal_cover,
 )
-from probdb.ground.counting import Limits
-from probdb.ground.meter import Meter
+from probdb.ground.meter import Limits, Meter
 
 
 def chain(k, n, whole, rng):

@@ -5,8 +5,7 @@ from chains import fbdd_events
 
 from probdb.ground.constructions.builder import ONE, ZERO, Builder
 from probdb.ground.constructions.unit_rule import follow_unit_rule
-from probdb.ground.counting import Limits
-from probdb.ground.meter import Meter
+from probdb.ground.meter import Limits, Meter
 
 VARIABLES = range(8)
 
