@@ -8,16 +8,10 @@
 namespace probdb {
 namespace {
 
-double tune(const char* name, double value) {
-  const char* s = getenv(name);
-  return s ? atof(s) : value;
-}
 // Looking at both sides of a decision costs about this much per unit of a formula's size.
-const double kLookaheadTicks = tune("LOOK", 600);
+constexpr double kLookaheadTicks = 2000;
 // A decision may add this much work, because smaller tables stay in the processor's cache.
-const double kToleratedGrowth = tune("GROW", 1.1);
-const double kJW = tune("JW", 4);
-const double kSharePower = tune("SP", 1);
+constexpr double kToleratedGrowth = 1.1;
 constexpr double kMostTableBytes = 2e9;
 
 struct Frame {
@@ -55,13 +49,13 @@ uint32_t widest_variable(const Plan& plan) {
       for (uint32_t vertex : order.bags[position]) cells[vertex] += size;
   }
   for (size_t i = 0; i < network.factors.size(); ++i) {
-    const double share = std::pow(kJW, -double(network.factors[i].size()));
+    const double share = std::pow(2, -double(network.factors[i].size()));
     for (Lit lit : network.factors[i]) terms[node_of(lit)] += share;
   }
   uint32_t best = 1;
   double best_score = 0;
   for (uint32_t vertex = 0; vertex < network.nodes.size(); ++vertex) {
-    const double score = std::pow(cells[vertex], kSharePower) * terms[vertex];
+    const double score = cells[vertex] * terms[vertex];
     if (network.nodes[vertex] != kNone && score > best_score) {
       best = network.nodes[vertex];
       best_score = score;
