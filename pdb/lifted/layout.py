@@ -31,7 +31,8 @@ _MOST_OUTER_JOINED = 4
 class Shortcuts(NamedTuple):
     """What has been found out about the data, for one run."""
 
-    distinct: frozenset[tuple[Table, tuple[Column, ...]]] = frozenset()  # no two rows agree there
+    # Columns that hold no NULL, and on which no two rows agree.
+    distinct: frozenset[tuple[Table, tuple[Column, ...]]] = frozenset()
     coarse: frozenset[Table] = frozenset()  # none of whose probabilities is tiny
 
 
@@ -53,6 +54,10 @@ class Scan:
             c for c, term in zip(atom.columns, atom.terms, strict=True) if term in self.keys
         )
 
+    @property
+    def large(self) -> bool:
+        return any(atom.table.large for atom in self.match.atoms)
+
 
 @dataclass(frozen=True, eq=False)
 class Fold:
@@ -60,6 +65,12 @@ class Fold:
     keys: Keys
     block: "Block"
     excluded: Var | None = None
+
+    @property
+    def large(self) -> bool:
+        """Whether its block may have a row for each row of a large table."""
+        ungrouped = (group for group in self.block.groups if group.unique)
+        return any(source.large for group in ungrouped for source in group.sources)
 
 
 Source = Scan | Fold
@@ -96,7 +107,7 @@ class Block:
 
     keys: Keys
     known: Known
-    # Keys whose NULLs an enclosing block discards, so that those rows may come out wrong here.
+    # Keys that are never NULL, or whose NULLs an enclosing block discards.
     assumed: Keys = ()
     candidates: Candidates | None = None
     required: list[Group] = field(default_factory=list)
@@ -133,6 +144,8 @@ def arrange(
     blocks = list(blocks_of(top))
     _share_joins(blocks)
     _share_scans(blocks)
+    for block in blocks:
+        block.assumed += tuple(key for group in block.required for key in _never_null(group))
     return top
 
 
@@ -234,6 +247,13 @@ class _Arranger:
             and (key.enforced or (atom.table, key) in self._checked_keys)
             for key in keys_within(atom)
         )
+
+
+def _never_null(group: Group) -> set[Var]:
+    if group.private or not group.unique:
+        return set()
+    scans = (source for source in group.sources if isinstance(source, Scan))
+    return set(group.keys).intersection(*(scan.match.atoms[0].terms for scan in scans))
 
 
 def _ordered(variables: frozenset[Var]) -> Keys:

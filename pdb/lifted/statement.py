@@ -63,7 +63,6 @@ class _Writer(Relations):
 
     def __init__(self, query: Query, coarse: Collection[Table]) -> None:
         super().__init__(query.head)
-        self._many = any(table.large for table in query.tables)
         self._coarse = coarse
         self._serial = count(1)
         self._selects: dict[str, exp.Query] = {}
@@ -180,7 +179,7 @@ class _Writer(Relations):
             return scalar.build(*map(tree, scalar.operands))
 
         own = {
-            t: tree(summand(t.summand, chance, self._many)) for t in totals if t.leaf in scan.leaves
+            t: tree(summand(t.summand, chance, scan.large)) for t in totals if t.leaf in scan.leaves
         }
         return _rows(join, self.key_columns(join, scan.keys), totals, own)
 
@@ -188,7 +187,7 @@ class _Writer(Relations):
         formulas = self.formulas(fold.block)
         bodies: dict[Plan, Plan] = {project: project.body for project in fold.leaves}
         scalars = {
-            total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]), self._many)
+            total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]), fold.large)
             for total in totals
             if total.leaf in bodies
         }

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from ..answers import Row
 from ..errors import DataError, Error, QueryError, did_you_mean
 from ..logic.schema import Column, Key, Table, View
 from . import declarations, functions, views
@@ -116,8 +117,16 @@ class Catalog:
         if entry.is_view:
             return self.describe(f"SELECT * FROM {entry.source}")
         sql = f'SELECT name, type, NOT "notnull" FROM pragma_table_info({quote_text(entry.source)})'
-        columns = [Column(*row) for row in self.engine.rows(sql)]
+        columns = [Column(*row) for row in self._about(entry, sql)]
         return self._with_collations(columns, entry.source) if entry.may_collate else tuple(columns)
+
+    def _about(self, table: Entry, sql: str) -> list[Row]:
+        """The answer to a question that the table's definition settles."""
+        version, kept = (table.oid, table.definition), self.engine.kept
+        if sql not in kept or kept[sql][0] != version:
+            kept[sql] = version, self.engine.rows(sql)
+        rows: list[Row] = kept[sql][1]
+        return rows
 
     def _with_collations(self, columns: list[Column], source: str) -> tuple[Column, ...]:
         """DuckDB does not report collations, so see how each text column would compare."""
@@ -142,9 +151,10 @@ class Catalog:
         return self._with_constraints(table, entry) if entry.has_constraints else table
 
     def _with_constraints(self, table: Table, entry: Entry) -> Table:
-        constraints = self.engine.rows(
+        constraints = self._about(
+            entry,
             "SELECT constraint_type, constraint_column_names, expression "
-            f"FROM duckdb_constraints() WHERE table_oid = {entry.oid}"
+            f"FROM duckdb_constraints() WHERE table_oid = {entry.oid}",
         )
         by_name = {fold(column.name): column for column in table.columns}
         enforced = [

@@ -37,6 +37,7 @@ _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
 # Engines on one connection share its transaction, so they share a lock too.
 _locks: WeakKeyDictionary[Connection, AbstractContextManager[Any]] = WeakKeyDictionary()
+_kept: WeakKeyDictionary[Connection, dict[str, Any]] = WeakKeyDictionary()
 _serial_numbers = itertools.count(1)
 
 
@@ -50,6 +51,7 @@ class DuckDBEngine:
         self._owned = not isinstance(target, Connection)
         self._connection = target if isinstance(target, Connection) else _open(target, read_only)
         self.lock = _locks.setdefault(self._connection, threading.RLock())
+        self.kept = _kept.setdefault(self._connection, {})  # for the catalog, between snapshots
         self._closed = False
         self._remembered: dict[str, Any] | None = None  # None outside a snapshot
 

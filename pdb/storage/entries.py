@@ -13,14 +13,14 @@ TEMPORARY: Path = ("temp", "main")
 
 # One statement, since each costs about as much as the rest of a look-up.
 _CONTENTS = """SELECT 'table', table_name, schema_oid, table_oid, comment,
-           index_count + check_constraint_count > 0, contains(sql, 'COLLATE'), estimated_size
+           index_count + check_constraint_count > 0, sql, estimated_size
     FROM duckdb_tables()
-    UNION ALL SELECT 'view', view_name, schema_oid, view_oid, comment, false, true, 0
+    UNION ALL SELECT 'view', view_name, schema_oid, view_oid, comment, false, NULL, 0
     FROM duckdb_views() WHERE NOT internal
-    UNION ALL SELECT 'schema', schema_name, parent_schema_oid, oid, database_name, false, false, 0
+    UNION ALL SELECT 'schema', schema_name, parent_schema_oid, oid, database_name, false, NULL, 0
     FROM duckdb_schemas()
     UNION ALL SELECT 'session', current_database(), NULL, NULL, current_setting('search_path'),
-           false, current_setting('default_collation') <> '', 0"""
+           false, current_setting('default_collation'), 0"""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Entry:
     comment: str | None = None
     has_constraints: bool = False
     may_collate: bool = False
+    definition: str | None = None  # a table's CREATE statement
     rows: int = 0  # roughly; 0 for a view
 
     @property
@@ -47,7 +48,7 @@ class Listing:
     def __init__(self, engine: DuckDBEngine) -> None:
         rows = engine.rows(_CONTENTS)
         session = next(row for row in rows if row[0] == "session")
-        self._database, search_path, collating = session[1], session[4], session[6]
+        self._database, search_path, collation = session[1], session[4], session[6]
         schemas = {row[3]: row for row in rows if row[0] == "schema"}
 
         def path_of(schema: int) -> Path:
@@ -57,18 +58,12 @@ class Listing:
         self._paths = {_folded(path): path for path in map(path_of, schemas)}
         self.entries = [
             Entry(
-                path_of(at),
-                name,
-                oid,
-                kind == "view",
-                comment,
-                checks,
-                collate or collating,
-                n or 0,
+                path_of(at), name, oid, kind == "view", comment, checks,
+                bool(collation) or "COLLATE" in (sql or ""), sql, n or 0,
             )
-            for kind, name, at, oid, comment, checks, collate, n in rows
+            for kind, name, at, oid, comment, checks, sql, n in rows
             if kind in ("table", "view")
-        ]
+        ]  # fmt: skip
         self._by_name = {_folded((*entry.path, entry.name)): entry for entry in self.entries}
         searched = list(map(split_name, re.findall(rf"(?:{NAME_PATTERN}\.?)+", search_path)))
         # `database.table` is sought only in schemas that the path lists with their database.

@@ -5,7 +5,7 @@ Each kind of question is one statement for all tables, so that they are read sid
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from math import prod
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from .engine import Engine
 from .quoting import quote
 
 T = TypeVar("T")
-# Columns of a table on which, perhaps, no two rows agree.
+# Columns of a table that perhaps hold no NULL, and on which perhaps no two rows agree.
 Candidate = tuple[Table, tuple[Column, ...]]
 
 _INTEGER = re.compile(r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT")
@@ -28,16 +28,17 @@ def surely_distinct(engine: Engine, candidates: Collection[Candidate]) -> set[Ca
         for table, key in candidates
         if (columns := [column for column in key if _INTEGER.fullmatch(column.type)])
     }
-    firsts = {candidate: (candidate[0], columns[0]) for candidate, columns in integers.items()}
-    disorder = _ask(engine, {first: _out_of_order(*first) for first in firsts.values()})
-    proved = {candidate for candidate, first in firsts.items() if not disorder[first]}
+    firsts = {(table, key): (table, columns[0]) for (table, key), columns in integers.items()}
+    tests: dict[Hashable, str] = {each: _null_in(*each) for each in integers}
+    faults = _ask(engine, tests | {first: _out_of_order(*first) for first in firsts.values()})
+    integers = {each: columns for each, columns in integers.items() if not faults[each]}
+    proved = {each for each in integers if not faults[firsts[each]]}
     rest = {each: columns for each, columns in integers.items() if each not in proved}
-    places = ((table, column) for (table, _), columns in rest.items() for column in columns)
-    extents = _ask(engine, {place: _extent(*place) for place in places})
+    extents = _ask(engine, {each: _extents(each[0], columns) for each, columns in rest.items()})
     bitmaps = {
         (table, key): sql
         for (table, key), columns in rest.items()
-        if (sql := _bitmap_test(table, {column: extents[table, column] for column in columns}))
+        if (sql := _bitmap_test(table, columns, extents[table, key]))
     }
     return proved | {candidate for candidate, holds in _ask(engine, bitmaps).items() if holds}
 
@@ -56,33 +57,45 @@ def _ask(engine: Engine, selects: Mapping[T, str]) -> dict[T, Any]:
     """The one value that each SELECT gives, or None."""
     if not selects:
         return {}
-    (values,) = engine.rows("SELECT " + ", ".join(f"({sql})" for sql in selects.values()))
-    return dict(zip(selects, values, strict=True))
+    numbered = (f"SELECT {n}, * FROM ({sql})" for n, sql in enumerate(selects.values()))
+    values = {row[0]: row[1] for row in engine.rows(" UNION ALL ".join(numbered))}
+    return {question: values.get(n) for n, question in enumerate(selects)}
+
+
+def _null_in(table: Table, columns: Sequence[Column]) -> str:
+    tests = " OR ".join(f"{quote(column.name)} IS NULL" for column in columns)
+    return f"SELECT 1 FROM {table.source} WHERE {tests} LIMIT 1"
 
 
 def _out_of_order(table: Table, column: Column) -> str:
     name = quote(column.name)
     pairs = f"SELECT {name} AS n, lag({name}) OVER () AS m FROM {table.source}"
-    return f"SELECT 1 FROM ({pairs}) WHERE n <= m OR n IS NULL LIMIT 1"
+    return f"SELECT 1 FROM ({pairs}) WHERE n <= m LIMIT 1"
 
 
-def _extent(table: Table, column: Column) -> str:
-    name = quote(column.name)
-    return f"SELECT [count(*), min({name}), max({name})] FROM {table.source}"
+def _extents(table: Table, columns: Sequence[Column]) -> str:
+    ends = ", ".join(f"min({quote(c.name)}), max({quote(c.name)})" for c in columns)
+    return f"SELECT [count(*), {ends}] FROM {table.source}"
 
 
-def _bitmap_test(table: Table, extents: dict[Column, list[Any]]) -> str | None:
+def _bitmap_test(table: Table, key: Sequence[Column], extents: list[int]) -> str | None:
     """Counting values in a bitmap is five times faster than by hashing."""
-    spans = {c: high - low + 1 for c, (_, low, high) in extents.items() if low is not None}
-    rows = next(iter(extents.values()))[0]
-    for columns in [*([column] for column in spans), list(spans)]:
+    rows, *ends = extents
+    if not rows:
+        return None
+    lows = dict(zip(key, ends[::2], strict=True))
+    spans = {c: high - lows[c] + 1 for c, high in zip(key, ends[1::2], strict=True)}
+    for columns in [*([column] for column in key), key]:
         span = prod(spans[column] for column in columns)
         # With fewer values than rows, two rows must share one.
-        if columns and rows <= span <= min(_BITS_PER_ROW * rows, _MOST_BITS):
-            number = "0"
+        if rows <= span <= min(_BITS_PER_ROW * rows, _MOST_BITS):
+            number = ""
             for column in columns:
-                digit = f"{quote(column.name)}::BIGINT - '{extents[column][1]}'::BIGINT"
-                number = f"({number}) * {spans[column]} + ({digit})"
-            bitmap = f"bitstring_agg({number}, 0::BIGINT, {span}::BIGINT)"
-            return f"SELECT bit_count({bitmap}) = count(*) FROM {table.source}"
+                name = quote(column.name)
+                digit = f"({name}::BIGINT - '{lows[column]}'::BIGINT)" if lows[column] else name
+                number = (
+                    f"({number} * {spans[column]} + {digit}::INT)" if number else f"{digit}::INT"
+                )
+            bitmap = f"bitstring_agg({number}, 0, {span})"
+            return f"SELECT bit_count({bitmap}) = {rows} FROM {table.source}"
     return None
