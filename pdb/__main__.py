@@ -1,8 +1,6 @@
 """`python -m probdb` is the `probdb` command."""
 
-import sys
-
-from .shell.main import main
+from .shell.main import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -1,6 +1,9 @@
 """What either route hands back, before ordering and presentation."""
 
+import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,3 +29,15 @@ def hashable(value: Any) -> Any:
     if isinstance(value, tuple | list | dict):
         return tuple(map(hashable, value.items() if isinstance(value, dict) else value))
     return math.nan if value != value else value
+
+
+@contextmanager
+def making_rows() -> Iterator[None]:
+    """Python would look for cycles among the new tuples again and again, doubling the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

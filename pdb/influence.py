@@ -1,14 +1,11 @@
 """Ranks rows by how much they matter: along the safe plan if there is one, else the circuit."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from .answers import Row
+from .answers import Row, making_rows
 from .ground.compiling import checked_answer, refuse_alternatives
 from .ground.influence import influence_by_circuit
 from .ground.pinning import pinned
@@ -47,7 +44,7 @@ def _by_plan(engine: Engine, query: Query) -> Ranking | None:
     found = gradients(unroll(engine, query, verdict, with_rows=True), verdict.plan)
     ranking: Ranking = []
     magnitudes: list[Any] = [np.zeros(0)]
-    with _collector_paused():
+    with making_rows():
         for table, (ids, values) in found.items():
             order = np.argsort(-abs(values))
             rows = rows_by_id(engine, table, ids[order])
@@ -56,15 +53,3 @@ def _by_plan(engine: Engine, query: Query) -> Ranking | None:
         # A stable sort only has to merge the tables' runs.
         merged = np.argsort(np.concatenate(magnitudes), kind="stable")
         return list(map(ranking.__getitem__, merged.tolist()))
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python would look for cycles among the new tuples again and again, doubling the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..answers import Row
+from ..answers import Row, making_rows
 from ..logic.formula import Atom
 from ..logic.schema import Table
 from .gates import Gates, Nodes
@@ -101,7 +101,8 @@ def plain_answers(root: Relation, columns: Columns) -> list[Row]:
     rows = _part(columns, ANSWERS)
     order = columns[NODE][rows].argsort()
     values = (columns[name][rows][order].tolist() for name in key_fields(root.keys).values())
-    return list(zip(*values, strict=True))
+    with making_rows():
+        return list(zip(*values, strict=True))
 
 
 def _part(columns: Columns, part: int) -> slice | NDArray[np.intp]:

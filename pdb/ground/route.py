@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..answers import Answers, Row
+from ..answers import Answers, Row, making_rows
 from ..logic.formula import Formula
 from ..logic.query import Query
 from ..options import Options
@@ -72,4 +72,6 @@ def _by_circuit(query: Query, grounding: Grounding, options: Options, limits: Li
 
 
 def _rows(grounding: Grounding, roots: Sequence[int], values: Sequence[Any]) -> list[Row]:
-    return [(*grounding.answers[root], values[root]) for root in roots]
+    answers = grounding.answers
+    with making_rows():
+        return [answers[root] + (values[root],) for root in roots]

@@ -1,5 +1,6 @@
 """The `probdb` command. Libraries are imported late, so that each use pays only for its own."""
 
+import gc
 import os
 import signal
 import sys
@@ -22,6 +23,15 @@ if TYPE_CHECKING:
 # What a Unix shell reports for a program that a signal has ended.
 _INTERRUPTED = 128 + signal.SIGINT
 _PIPE_CLOSED = 128 + 13
+
+
+def run() -> None:
+    """The installed command, which has the process to itself."""
+    # Imports make many objects and no garbage. Looking for some would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
