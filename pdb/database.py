@@ -1,9 +1,9 @@
 """The public entry point: text is read, planned, answered by one of two routes, and finished."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 from . import routing
 from .answers import Row
@@ -17,26 +17,30 @@ from .result import Result
 from .storage import loading, statements
 from .storage.catalog import Catalog
 from .storage.checks import check_tables
-from .storage.duck import Connection, DuckDBEngine
+from .storage.duck import DuckDBEngine
+from .storage.store import Store
 
 if TYPE_CHECKING:
     from .explain.explanation import Explanation
     from .ground.circuit import Circuit
+    from .spark.catalog import SparkCatalog
 
 Names = str | Sequence[str] | None
 
 
-def connect(
-    target: str | os.PathLike[str] | Connection | None = None, *, read_only: bool = False
-) -> "Database":
-    """A database in memory, in a DuckDB file, or on an open DuckDB connection."""
+def connect(target: Any = None, *, read_only: bool = False) -> "Database":
+    """A database in memory, in a DuckDB file, on a DuckDB connection or on a SparkSession."""
+    if any(kind.__name__ == "SparkSession" for kind in type(target).__mro__):
+        from .spark.catalog import SparkCatalog
+
+        return Database(SparkCatalog(target, read_only))
     return Database(Catalog(DuckDBEngine(target, read_only)))
 
 
 class Database:
     """Tables whose rows are probably true, and queries over them. Made by `connect`."""
 
-    def __init__(self, _catalog: Catalog, /) -> None:
+    def __init__(self, _catalog: Store, /) -> None:
         self._catalog = _catalog
         self._engine = _catalog.engine
         self._progress: Progress | None = None
@@ -61,6 +65,29 @@ class Database:
             statement = read(text, params, self._catalog)
             evidence = None if given is None else self._evidence(given, params)
             return self._run(statement, options, evidence)
+
+    def spark_frame(
+        self,
+        text: str,
+        params: Parameters | None = None,
+        *,
+        method: Method = "auto",
+        given: str | None = None,
+        epsilon: float | None = None,
+        delta: float = 0.01,
+        timeout: float | None = 60,
+        seed: int | None = None,
+    ) -> Any:
+        """As `query`, on Spark, but the answers stay on the executors as a DataFrame."""
+        if isinstance(self._catalog, Catalog):
+            raise QueryError("spark_frame needs a database on Spark. Use query(...).df().")
+        from .spark.frames import answers_frame
+
+        options = Options(method, "float", epsilon, delta, timeout, seed)
+        with self._engine.snapshot():
+            statement = read(text, params, self._catalog)
+            evidence = None if given is None else self._evidence(given, params)
+            return answers_frame(self._on_spark.engine, statement, options, evidence)
 
     def explain(
         self,
@@ -108,6 +135,7 @@ class Database:
         """How much each row matters to a Boolean query, or to one answer. Largest first."""
         from .influence import influence
 
+        self._on_duckdb("influence")
         options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
             query = self._single(text, params, "influence")
@@ -130,8 +158,10 @@ class Database:
         sheet: str | int | None = None,
     ) -> None:
         """Make a table of a file, a data frame or rows. All or nothing."""
-        loading.load(
-            self._catalog, name, source, columns=columns, prob=prob, key=key, exclusive=exclusive,
+        store = self._catalog
+        load = partial(loading.load, store) if isinstance(store, Catalog) else self._on_spark.load
+        load(
+            name, source, columns=columns, prob=prob, key=key, exclusive=exclusive,
             replace=replace, encoding=encoding, delimiter=delimiter, decimal=decimal,
             date_format=date_format, sheet=sheet,
         )  # fmt: skip
@@ -157,7 +187,18 @@ class Database:
         self.close()
 
     def _execute(self, sql: str, params: Parameters) -> tuple[list[str], list[Row]]:
-        return statements.execute(self._catalog, sql, params)
+        if isinstance(self._catalog, Catalog):
+            return statements.execute(self._catalog, sql, params)
+        return self._on_spark.engine.execute(sql, params)
+
+    def _on_duckdb(self, feature: str) -> Catalog:
+        if not isinstance(self._catalog, Catalog):
+            raise QueryError(f"{feature} is not supported on Spark.")
+        return self._catalog
+
+    @property
+    def _on_spark(self) -> "SparkCatalog":
+        return cast("SparkCatalog", self._catalog)
 
     def _run(self, statement: Statement, options: Options, given: Query | None) -> Result:
         if options.top is not None:

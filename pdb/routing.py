@@ -1,10 +1,11 @@
 """Sends each query of a statement down the lifted or the grounded route."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
 
 from .answers import Answers
-from .errors import LineageTooLarge, UnsafeQueryError
+from .errors import LineageTooLarge, QueryError, UnsafeQueryError
 from .finishing import finish
 from .lifted.route import Planned, answer_by_plan, answer_given
 from .lifted.selections import Wanted
@@ -24,6 +25,8 @@ def run(
     engine: Engine, statement: Statement, options: Options, given: Query | None = None
 ) -> Answers:
     """The rows of a statement's result, conditioned on a Boolean query if one is `given`."""
+    if engine.distributed and options.numbers != "float":
+        raise QueryError(f'numbers="{options.numbers}" is not supported on Spark.')
     options = replace(options, top=statement.top, threshold=statement.threshold)
     queries = zip(statement.queries, statement.sums or [None], strict=True)
     each = [_answer(engine, query, options, given, total) for query, total in queries]
@@ -38,24 +41,37 @@ def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Ve
     return verdict.if_no_nulls
 
 
+def checked_plans(
+    engine: Engine, query: Query, options: Options, given: Query | None
+) -> list[Planned]:
+    """Safe plans for the query with its evidence, then for that alone; none if it is grounded.
+
+    The tables have then been checked against all that the answer relies on.
+    """
+    joint = _joint(query, given)
+    plans = _plans(engine, [joint] if given is None else [joint, given], options)
+    check_tables(engine, joint.tables, [key for plan in plans for key in plan.verdict.keys])
+    return plans
+
+
+def _joint(query: Query, given: Query | None) -> Query:
+    return query if given is None else replace(query, body=conjunction([query.body, given.body]))
+
+
 def _answer(
     engine: Engine, query: Query, options: Options, given: Query | None, total: Sum | None
 ) -> Answers:
-    joint = query if given is None else replace(query, body=conjunction([query.body, given.body]))
-    if options.numbers == "float" and any(table.symbolic for table in joint.tables):
+    if options.numbers == "float" and any(table.symbolic for table in _joint(query, given).tables):
         return _from_fractions(engine, query, options, given)
     started = perf_counter()
-    plans = _plans(engine, [joint] if given is None else [joint, given], options)
+    plans = checked_plans(engine, query, options, given)
     planned = perf_counter()
-    check_tables(engine, joint.tables, [key for plan in plans for key in plan.verdict.keys])
-    checked = perf_counter()
     if plans:
         answers = _lifted(engine, plans, options, total)
-        answers.seconds = {"running SQL": perf_counter() - checked}
+        answers.seconds = {"running SQL": perf_counter() - planned}
     else:
         answers = _grounded(engine, query, options, given)
-    stages = {"planning": planned - started, "checking": checked - planned}
-    return replace(answers, seconds=stages | answers.seconds)
+    return replace(answers, seconds={"planning": planned - started} | answers.seconds)
 
 
 def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Planned]:
@@ -85,8 +101,13 @@ def _grounded(engine: Engine, query: Query, options: Options, given: Query | Non
     from .ground.route import answer_by_lineage
     from .lifted.bounds import dissociation_bounds
 
+    route: Callable[..., Answers] = answer_by_lineage
+    if engine.distributed:
+        from .spark.grounding import answer_on_executors
+
+        route = answer_on_executors
     try:
-        return answer_by_lineage(engine, query, options, given.body if given else None)
+        return route(engine, query, options, given.body if given else None)
     except LineageTooLarge as refusal:
         bounded = given is None and options.numbers == "float"
         answers = dissociation_bounds(engine, query) if bounded else None

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from sqlglot import exp
 
-from ..logic.formula import Atom, Var, free_variables
+from ..logic.formula import Atom, free_variables
 from ..logic.schema import ROW_ID, Table
 from ..storage import trees
 from ..storage.trees import Tree
@@ -47,7 +47,5 @@ def merged(table: Table, alias: str, role: str) -> Tree:
     if role == "id":
         return exp.Min(this=trees.column(table, ROW_ID, alias))
     union = f"2 * tanh({_HALF_LOG}) / (1 + tanh({_HALF_LOG}))"
-    scope = {Var(str(side)): trees.probability(table, alias, side) for side in (True, False)}
-    return trees.expression(
-        union if role == "present" else f"exp(-2 * {_HALF_LOG})", [*scope], scope
-    )
+    chances = [trees.probability(table, alias, present) for present in (True, False)]
+    return trees.filled(union if role == "present" else f"exp(-2 * {_HALF_LOG})", chances)

@@ -4,7 +4,7 @@
 `assembly` turns what they return into a `Lineage`.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import compress
@@ -82,11 +82,9 @@ def ground(
 
 
 def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool) -> Grounding:
-    rows = _table_sizes(engine, query, given)
-    # Sizes steer the plan only roughly, so that tables can grow without it being made again.
-    rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
-    selects = _plan(query, given, simplify, rough)
-    check_size(selects, rows, engine.memory_limit(), partial(_value, engine, selects))
+    rows = table_sizes(engine, query, given)
+    selects = plan_joins(query, given, simplify, rows)
+    refuse_if_large(engine, selects, rows)
     columns = {}
     if selects.fetched:
         columns = engine.arrays(engine.written((selects, "lineage"), selects.lineage))
@@ -110,6 +108,18 @@ def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool)
     )
 
 
+def plan_joins(
+    query: Query, given: Formula | None, simplify: bool, rows: Mapping[str, int]
+) -> Selects:
+    # Sizes steer the plan only roughly, so that tables can grow without it being made again.
+    rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
+    return _plan(query, given, simplify, rough)
+
+
+def refuse_if_large(engine: Engine, selects: Selects, rows: Mapping[str, int]) -> None:
+    check_size(selects, rows, engine.memory_limit(), partial(_value, engine, selects))
+
+
 def _false(lineage: Lineage) -> int:
     """The first gate of an assembled lineage is the constant false."""
     return len(lineage.probabilities)
@@ -122,7 +132,7 @@ def _value(
     return engine.rows(sql)[0][0]
 
 
-def _table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
+def table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
     in_evidence = (atom.table for atom in atoms_of(given or FALSE))
     tables = tuple(dict.fromkeys([*query.tables, *in_evidence]))
     if not tables:

@@ -68,8 +68,11 @@ def key_fields(variables: Iterable[Var]) -> dict[Var, str]:
 class Selects:
     """The statements for some roots. `skip_impossible` leaves out rows of probability 0."""
 
-    def __init__(self, roots: Sequence[Relation], skip_impossible: bool) -> None:
+    def __init__(
+        self, roots: Sequence[Relation], skip_impossible: bool, prefix: str = "probdb"
+    ) -> None:
         self.roots = roots
+        self._prefix = prefix
         self.relations = in_order(roots)
         self._numbers = {relation: n for n, relation in enumerate(self.relations)}
         self._skip_impossible = skip_impossible
@@ -81,7 +84,7 @@ class Selects:
 
         With `has_plain_answers`, the first root's nodes and their keys follow as part ANSWERS.
         """
-        parts = {n: self._numbered_terms(relation) for n, relation in self.fetched.items()}
+        parts = {n: self.numbered_terms(relation) for n, relation in self.fetched.items()}
         padding = {name: trees.literal(0) for r in self.wired for name in slots(r).values()}
         if self.has_plain_answers:
             keys = key_fields(self.roots[0].keys)
@@ -111,11 +114,11 @@ class Selects:
         return self.with_relations(select, [use.relation for use in root.uses])
 
     def nodes(self, relation: Relation | Domain) -> str:
-        return f"probdb_nodes{self._numbers[relation]}"
+        return f"{self._prefix}_nodes{self._numbers[relation]}"
 
     def with_relations(self, query: exp.Query, used: Sequence[Relation | Domain]) -> exp.Query:
         """Put the definitions of the `used` relations, and of all they need, before a query."""
-        ctes = [cte for relation in in_order(used) for cte in self._definitions(relation)]
+        ctes = [cte for relation in in_order(used) for cte in self.definitions(relation)]
         if ctes:
             query.set("with_", exp.With(expressions=ctes))
         return query
@@ -155,7 +158,7 @@ class Selects:
                 needed.update(item.relation for item in relation.inputs if isinstance(item, Use))
         return [r for r in self.relations if r in needed and isinstance(r, Relation)]
 
-    def _definitions(self, relation: Relation | Domain) -> list[exp.CTE]:
+    def definitions(self, relation: Relation | Domain) -> list[exp.CTE]:
         name = self.nodes(relation)
         if isinstance(relation, Domain):
             return [_cte(name, self._domain(relation))]
@@ -163,7 +166,7 @@ class Selects:
             return [_cte(name, self._distinct(relation, self.join(relation)[0]))]
         if not relation.keys:
             return []
-        terms = self._terms_name(relation)
+        terms = self.terms_name(relation)
         keys = list(key_fields(relation.keys).values())
         rank = exp.Window(this=exp.RowNumber(), order=_order(keys), over="OVER")
         number = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), NODE)
@@ -209,22 +212,20 @@ class Selects:
             select.set("having", exp.Having(this=some))
         return select
 
-    def _numbered_terms(
-        self,
-        relation: Relation,
-    ) -> tuple[Join, dict[str, Tree]]:
+    def numbered_terms(self, relation: Relation) -> tuple[Join, dict[str, Tree]]:
+        """The join that gives each term the number of its node, and the columns to select."""
         join = Join()
         keys = key_fields(relation.keys)
         terms = join.add_relation(
-            self._terms_name(relation) if keys else self._terms(relation), keys
+            self.terms_name(relation) if keys else self._terms(relation), keys
         )
         columns = {name: trees.field(name, terms) for name in slots(relation).values()}
         if keys:
             columns[NODE] = trees.field(NODE, join.add_relation(self.nodes(relation), keys))
         return join, columns
 
-    def _terms_name(self, relation: Relation) -> str:
-        return f"probdb_terms{self._numbers[relation]}"
+    def terms_name(self, relation: Relation | Domain) -> str:
+        return f"{self._prefix}_terms{self._numbers[relation]}"
 
 
 def _keys(relation: Relation, join: Join) -> list[Tree]:

@@ -59,13 +59,17 @@ def check_size(selects: Selects, rows: Mapping[str, int], memory: int, ask: Ask)
             continue
         terms = _product_bound(relation, rows, nodes)
         if relation.wire or len(relation.sources) > 1:
-            cost = _BYTES_PER_INPUT * (1 + len(relation.inputs))
+            cost = bytes_per_term(relation)
             if not terms * cost <= min(share, left):
                 terms = _measure(selects, relation, left / cost, ask)
                 if terms > left / cost:
                     raise _too_large(relation, left / cost, memory)
             left -= terms * cost if relation.wire else 0
         nodes[relation] = terms if relation.keys else 1
+
+
+def bytes_per_term(relation: Relation) -> int:
+    return _BYTES_PER_INPUT * (1 + len(relation.inputs))
 
 
 def _product_bound(

@@ -1,6 +1,7 @@
 """Answers a query by its safe plan: in floating point, and again where that is not enough."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -51,6 +52,37 @@ def answer_given(engine: Engine, joint: Planned, evidence: Planned, numbers: Num
     return _as_floats(rows) if numbers == "float" else rows
 
 
+def likelihood_of(engine: Engine, evidence: Planned) -> float | Decimal:
+    for (likelihood,) in _refined(engine, evidence, _TINY):
+        return likelihood  # type: ignore[no-any-return]
+    raise impossible_evidence()
+
+
+def underflow_floor(likelihood: float | Decimal) -> float:
+    """Joint probabilities under this need more digits before they are divided."""
+    return 0 if likelihood >= _UNLIKELY else _TINY
+
+
+@contextmanager
+def sure_and_refined(
+    engine: Engine, planned: Planned, floor: float
+) -> Iterator[tuple[str, list[Row]]]:
+    """A SELECT of the answers that floats serve, and the others, evaluated again as decimals.
+
+    Those others are under `floor`, or their error bound is too wide.
+    """
+    # Sums differ from run to run in their last digits, so doubt is judged on one stored run.
+    with engine.temporary(_sql(engine, planned, selections.everything)) as name:
+        values = _outline(planned)._replace(name=name)
+        pairs = []
+        with engine.temporary(engine.render(selections.doubts(values, floor))) as doubts:
+            if engine.rows(engine.render(trees.count_of(doubts)))[0][0]:
+                with decimals.long_arithmetic():
+                    pairs = _evaluated(engine, planned, decimals.Decimals(), decimals.read, doubts)
+        refined = [(*row[:-1], row[-1][0]) for row in pairs if row[-1][0]]
+        yield engine.render(selections.sure_answers(values, floor)), refined
+
+
 def plan_sql(engine: Engine, planned: Planned, names: Sequence[str] | None) -> str:
     """The one statement that gives the answers in floating point, laid out for people."""
     return engine.render(
@@ -73,24 +105,15 @@ def _floats(engine: Engine, planned: Planned, wanted: Wanted) -> list[Row]:
 
 
 def _refined(engine: Engine, planned: Planned, floor: float = 0) -> list[Row]:
-    """Answers under `floor`, and those whose error bound is too wide, come as decimals."""
-    # Sums differ from run to run in their last digits, so doubt is judged on one stored run.
-    with engine.temporary(_sql(engine, planned, selections.everything)) as name:
-        values = _outline(planned)._replace(name=name)
-        rows = engine.rows(engine.render(selections.sure_answers(values, floor)))
-        with engine.temporary(engine.render(selections.doubts(values, floor))) as doubts:
-            if not engine.rows(engine.render(trees.count_of(doubts)))[0][0]:
-                return rows
-            with decimals.long_arithmetic():
-                pairs = _evaluated(engine, planned, decimals.Decimals(), decimals.read, doubts)
-    return rows + [(*row[:-1], row[-1][0]) for row in pairs if row[-1][0]]
+    with sure_and_refined(engine, planned, floor) as (sure, refined):
+        return engine.rows(sure) + refined
 
 
 def _conditional_floats(engine: Engine, joint: Planned, likelihood: float | Decimal) -> list[Row]:
-    if likelihood >= _UNLIKELY:
+    if not (floor := underflow_floor(likelihood)):
         rows = _floats(engine, joint, Wanted())
         return [(*row[:-1], min(1.0, row[-1] / float(likelihood))) for row in rows]
-    rows = _refined(engine, joint, _TINY)
+    rows = _refined(engine, joint, floor)
     with decimals.long_arithmetic():
         return _as_floats([(*row[:-1], Decimal(row[-1]) / Decimal(likelihood)) for row in rows])
 

@@ -77,3 +77,6 @@ class Schema(Protocol):
 
     def function_kind(self, name: str) -> str | None:
         """One of "scalar", "volatile", "aggregate", "table" and "user macro"; None if unknown."""
+
+    def engine_name(self) -> str:
+        """Only "DuckDB" can be handed whole subqueries as they were written."""

@@ -48,6 +48,9 @@ class _Recorder:
     def function_kind(self, name: str) -> str | None:
         return self._noted(self._schema.function_kind, name)
 
+    def engine_name(self) -> str:
+        return self._noted(self._schema.engine_name)
+
     def _noted(self, method: Callable[..., T], *arguments: Any) -> T:
         self.unanswered += 1
         self.replies[method.__name__, arguments] = reply = method(*arguments)

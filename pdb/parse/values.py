@@ -88,7 +88,7 @@ def placeholder(position: int, type_name: str) -> str:
     The cast keeps the meaning whichever column or constant ends up supplying the value. It may
     see rows that a join has yet to drop, so it must not fail.
     """
-    if type_name in ("VARCHAR", "BOOLEAN", UNTYPED):
+    if type_name in ("VARCHAR", UNTYPED):
         return f"${position}"
     return f"TRY_CAST(${position} AS {type_name})"
 

@@ -10,7 +10,8 @@ from .settings import FORMATS, SETTINGS
 
 _USAGE = """\
 probdb [DATABASE] [-l NAME=FILE]... [-c QUERY]... [-f SCRIPT] [--format table|csv|json]
-              [--method M] [--numbers N] [--epsilon E] [--timeout S] [--read-only] [--raw]"""
+              [--method M] [--numbers N] [--epsilon E] [--timeout S] [--read-only] [--raw]
+              [--spark URL]"""
 _DESCRIPTION = """\
 Query rows that are only probably true, and get each answer's probability.
 With no -c or -f, probdb is a shell on a terminal and reads a script from a pipe."""
@@ -52,12 +53,15 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         add(f"--{name}", type=kind, default=argparse.SUPPRESS, metavar=placeholder, help=meaning)
     add("--read-only", action="store_true", help="open DATABASE without writing to it")
     add("--raw", action="store_true", help="in CSV, put no apostrophe before formula-like text")
+    add("--spark", metavar="URL", help="work on Spark: a master, or sc://... for Spark Connect")
     add("--demo", action="store_true", help="run a short tour on bundled data")
     add("--version", action="store_true", help="show the version")
     arguments = parser.parse_args(argv)
     if arguments.demo and arguments.database is not None:
         parser.error("--demo works in memory, and takes no DATABASE")
-    if arguments.read_only and arguments.database is None:
+    if arguments.spark is not None and (arguments.demo or arguments.database is not None):
+        parser.error("--spark takes no DATABASE and no --demo")
+    if arguments.read_only and arguments.database is None and arguments.spark is None:
         parser.error("--read-only needs a DATABASE")
     return arguments
 

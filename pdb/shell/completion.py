@@ -9,6 +9,7 @@ from prompt_toolkit.document import Document
 
 from ..database import Database
 from ..errors import Error
+from ..logic.schema import View
 from ..storage.quoting import quote
 from .commands import COMMANDS, DECLARE_OPTIONS, INFLUENCE_OPTIONS, LOAD_OPTIONS
 from .scanning import scan
@@ -83,7 +84,10 @@ class ShellCompleter(Completer):
 
     def _columns_by_table(self) -> dict[str, list[str]]:
         with suppress(Error):
-            tables = self._database._catalog.tables()
+            listed = self._database._catalog.listed().values()
+            tables = [
+                t.table if isinstance(t, View) else t for t in listed if not isinstance(t, Error)
+            ]
             return {table.name: [column.name for column in table.columns] for table in tables}
         return {}
 

@@ -1,12 +1,11 @@
 """What `.tables` and `.schema` show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ..answers import Row
 from ..database import Database
 from ..errors import Error
 from ..logic.schema import Column, Table, View
-from ..storage.entries import listing
 from . import terminal
 
 Listed = tuple[list[str], list[Row]]
@@ -31,21 +30,17 @@ def describe_columns(database: Database, name: str = "") -> Listed:
     return ["table", "column", "type", "role"], rows
 
 
-def _tables(database: Database, name: str) -> list[tuple[str, Table | View]]:
-    catalog = database._catalog
-    with catalog.engine.snapshot():
-        contents = listing(catalog.engine)
-        found = []
-        for entry in [catalog._existing(name)] if name else contents.entries:
-            try:
-                found.append((contents.short_name(entry), catalog.read(entry)))
-            except Error as error:
-                terminal.warn(f"{entry.name} cannot be queried: {error}")
-    return sorted(found, key=lambda pair: pair[0].lower())
+def _tables(database: Database, name: str) -> Iterator[tuple[str, Table | View]]:
+    for label, found in database._catalog.listed(name).items():
+        if isinstance(found, Error):
+            terminal.warn(f"{label} cannot be queried: {found}")
+        else:
+            yield label, found
 
 
-def _size(database: Database, table: Table) -> int:
-    return int(database._catalog.engine.rows(f"SELECT count(*) FROM {table.source}")[0][0])
+def _size(database: Database, table: Table) -> int | None:
+    engine = database._engine
+    return None if engine.distributed else engine.rows(f"SELECT count(*) FROM {table.source}")[0][0]
 
 
 def _roles(table: Table, column: Column) -> list[str]:

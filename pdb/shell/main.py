@@ -64,17 +64,19 @@ def _run(arguments: Namespace) -> int:
     from .session import Session
 
     options = {name: value for name, value in vars(arguments).items() if name in SETTINGS}
-    with _open_database(arguments.database, arguments.read_only) as database:
+    with _open_database(arguments) as database:
         session = Session(database, Printer(arguments.format, arguments.raw), options)
         with suppress(Quit):
             _run_steps(session, arguments)
         return int(session.failed and not session.interactive)
 
 
-def _open_database(target: str | None, read_only: bool) -> "Database":
+def _open_database(arguments: Namespace) -> "Database":
     from ..database import connect
+    from .attaching import spark_session
 
-    return connect(target, read_only=read_only)
+    target = arguments.database if arguments.spark is None else spark_session(arguments.spark)
+    return connect(target, read_only=arguments.read_only)
 
 
 def _run_steps(session: "Session", arguments: Namespace) -> None:

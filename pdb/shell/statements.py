@@ -24,9 +24,9 @@ def run_statement(session: "Session", text: str) -> None:
         _show_explanation(session, explanation(session, query, analyze=bool(prefix["analyze"])))
     elif prefix and _asks_for_probabilities(query):
         _store_answers(session, prefix, query)
-    elif prefix:
+    elif prefix and not session.database._engine.distributed:
         _store_rows(session, text, query)
-    elif is_plain_sql(text):
+    elif prefix or is_plain_sql(text):
         _execute(session, text)
     else:
         session.printer.result(_answers(session, text))
@@ -86,7 +86,7 @@ def _asks_for_probabilities(query: str) -> bool:
 def _store_rows(session: "Session", text: str, query: str) -> None:
     """CREATE TABLE AS in plain SQL, where the same SELECT alone would give probabilities."""
     with session.working("running") as database:
-        sources = database._catalog.uncertain_sources(query)
+        sources = database._on_duckdb("CREATE TABLE AS").uncertain_sources(query)
     _execute(session, text)
     if sources:
         terminal.warn(
@@ -97,7 +97,7 @@ def _store_rows(session: "Session", text: str, query: str) -> None:
 
 def _store_answers(session: "Session", prefix: re.Match[str], query: str) -> None:
     parts = (*(["temp"] if prefix["temporary"] else []), *split_name(prefix["table"]))
-    contents = listing(session.database._catalog.engine)
+    contents = listing(session.database._on_duckdb("CREATE TABLE AS a query").engine)
     if contents.place(parts[:-1]) is None:
         raise QueryError(f"There is no schema {'.'.join(parts[:-1])}.")
     name, replace = quote(*parts) if parts[1:] else parts[0], bool(prefix["replace"])

@@ -1,7 +1,6 @@
 """The tables of a database, with what has been declared about them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from ..answers import Row
@@ -21,7 +20,7 @@ _OPAQUE_FUNCTIONS = ("query", "query_table", "json_execute_serialized_sql")
 
 
 class Catalog:
-    """A `Schema` that reads the database afresh in each snapshot, so it is never stale."""
+    """A `Store` that reads the database afresh in each snapshot, so it is never stale."""
 
     def __init__(self, engine: DuckDBEngine) -> None:
         self.engine = engine
@@ -35,15 +34,19 @@ class Catalog:
         contents = listing(self.engine)
         return sorted(map(contents.short_name, contents.entries), key=fold)
 
-    def tables(self) -> list[Table]:
-        """Every table and view that can be queried, in order of name."""
-        tables = []
+    def listed(self, name: str = "") -> dict[str, Table | View | Error]:
+        found: dict[str, Table | View | Error] = {}
         with self.engine.snapshot():
-            for entry in listing(self.engine).entries:
-                with suppress(Error):
-                    found = self.read(entry)
-                    tables.append(found.table if isinstance(found, View) else found)
-        return sorted(tables, key=lambda table: fold(table.name))
+            contents = listing(self.engine)
+            for entry in [self.existing(name)] if name else contents.entries:
+                try:
+                    found[contents.short_name(entry)] = self.read(entry)
+                except Error as error:
+                    found[contents.short_name(entry)] = error
+        return dict(sorted(found.items(), key=lambda item: item[0].lower()))
+
+    def engine_name(self) -> str:
+        return "DuckDB"
 
     def describe(self, select: str) -> tuple[Column, ...]:
         with self.engine.snapshot():
@@ -70,10 +73,9 @@ class Catalog:
         key: Names | None = None,
         exclusive: Names | None = None,
     ) -> None:
-        """Check a table or view against a declaration, which then replaces any earlier one."""
         self.engine.require_writable()
         with self.engine.snapshot():
-            entry = self._existing(name)
+            entry = self.existing(name)
             columns = self.columns(entry)
             names = [column.name for column in columns]
             declaration = Declaration.of(entry.name, names, prob, key, exclusive)
@@ -96,7 +98,7 @@ class Catalog:
     def columns(self, entry: Entry) -> tuple[Column, ...]:
         return self.engine.remember(f"columns {entry.source}", lambda: self._columns(entry))
 
-    def _existing(self, name: object) -> Entry:
+    def existing(self, name: object) -> Entry:
         if not isinstance(name, str):
             raise QueryError(f"A table's name must be text, not {name!r}.")
         contents = listing(self.engine)

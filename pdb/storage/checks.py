@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from ..answers import Row
 from ..errors import DataError
 from ..logic.schema import Column, Key, Table
 from .engine import Engine
@@ -20,7 +21,8 @@ def check_tables(
 ) -> None:
     """Raise DataError for a bad probability, an overfull block, or a broken one of `keys`."""
     uncertain = [table for table in dict.fromkeys(tables) if not table.certain]
-    check_probabilities(engine, uncertain)
+    if not engine.distributed:  # which checks probabilities as it reads them
+        check_probabilities(engine, uncertain)
     for table in uncertain:
         if table.exclusive is not None:
             _check_blocks(engine, table, table.exclusive)
@@ -32,6 +34,8 @@ def check_tables(
 
 def check_declared(engine: Engine, table: Table) -> None:
     """Check all that is declared about one table."""
+    if engine.distributed and not table.certain:
+        check_probabilities(engine, [table])
     check_tables(engine, [table], [(table, key) for key in table.keys])
 
 
@@ -44,7 +48,7 @@ def check_probabilities(engine: Engine, tables: Sequence[Table]) -> None:
             _check_texts(engine, table)
         elif not table.constrained:
             suspects.append(f"SELECT {place} FROM {table.source} WHERE {_invalid(column)}")
-    if suspects and (found := engine.rows(" UNION ALL ".join(suspects) + " LIMIT 1")):
+    if suspects and (found := _rows(engine, " UNION ALL ".join(suspects) + " LIMIT 1")):
         table = tables[found[0][0]]
         raise _row_error(engine, table, _invalid(_probability(table)), "is not between 0 and 1")
 
@@ -87,12 +91,14 @@ def _check_texts(engine: Engine, table: Table) -> None:
 def _row_error(engine: Engine, table: Table, condition: str, fault: str) -> DataError:
     column = _probability(table)
     names = quote_each(other.name for other in (*table.value_columns, column))
-    numbered = f'SELECT row_number() OVER () AS "probdb row", {names} FROM {table.source}'
-    number, *values, value = engine.rows(f"FROM ({numbered}) WHERE {condition} LIMIT 1")[0]
-    row = f" ({_assignments(table.value_columns, values)})" if values else ""
+    place = "NULL" if engine.distributed else "row_number() OVER ()"
+    numbered = f'(SELECT {place} AS "probdb row", {names} FROM {table.source})'
+    number, *values, value = _rows(engine, f"SELECT * FROM {numbered} WHERE {condition} LIMIT 1")[0]
+    row = f"row {number}" if number else "a row"
+    row += f" ({_assignments(table.value_columns, values)})" if values else ""
     fault = "is missing" if value is None else fault
     return DataError(
-        f"{table.name}, row {number}{row}: the probability {column.name} = {_shown(value)} {fault}."
+        f"{table.name}, {row}: the probability {column.name} = {_shown(value)} {fault}."
     )
 
 
@@ -102,7 +108,7 @@ def _check_blocks(engine: Engine, table: Table, block: Sequence[Column]) -> None
     total = f"sum(CAST({_number(column)} AS DOUBLE))"
     selected = ", ".join([total, *(quote(part.name) for part in block)])
     sql = f"SELECT {selected} FROM {table.source} GROUP BY ALL HAVING {total} > {1 + rounding}"
-    for found, *values in engine.rows(sql + " LIMIT 1"):
+    for found, *values in _rows(engine, sql + " LIMIT 1"):
         rows = f"the block {_assignments(block, values)}" if block else "all rows"
         raise DataError(
             f"{table.name}: the probabilities of {rows} sum to {found:.12g}. "
@@ -115,11 +121,15 @@ def _check_key(engine: Engine, table: Table, key: tuple[Column, ...]) -> None:
     complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
     rows = f"{table.source} WHERE {complete}"
     sql = f"SELECT count(*), {names} FROM {rows} GROUP BY ALL HAVING count(*) > 1 LIMIT 1"
-    for count, *values in engine.rows(sql):
+    for count, *values in _rows(engine, sql):
         raise DataError(
             f"{table.name}: the key ({', '.join(column.name for column in key)}) is broken: "
             f"{count} rows have {_assignments(key, values)}."
         )
+
+
+def _rows(engine: Engine, sql: str) -> list[Row]:
+    return engine.rows(engine.verbatim(sql))
 
 
 def _assignments(columns: Sequence[Column], values: Sequence[object]) -> str:

@@ -68,11 +68,11 @@ class Declaration:
 
 def read(engine: DuckDBEngine, entry: Entry, columns: Sequence[str]) -> Declaration | None:
     """The declaration of a table or view, in terms of its present `columns`."""
-    record = _record(entry, entry.comment)
+    record = _record(entry.name, entry.comment)
     if record and record.get("columns") == list(columns):
         return _follow(entry, record, dict(zip(columns, columns, strict=True)))
     comments = column_comments(engine, entry)
-    marks = {name: _record(entry, comments.get(name)) for name in columns}
+    marks = {name: _record(entry.name, comments.get(name)) for name in columns}
     record = record or next(filter(None, marks.values()), None)
     if record is None:
         return None
@@ -101,6 +101,19 @@ def write(
     engine.run(";".join(statements))
 
 
+def to_text(declaration: Declaration) -> str:
+    """For an engine that keeps a declaration in one piece, and cannot follow renamed columns."""
+    return _MARK + json.dumps({"format": FORMAT, **asdict(declaration)})
+
+
+def from_text(table: str, text: str | None) -> Declaration:
+    record = _record(table, text) or {}
+    key, exclusive = (record.get(role) for role in ("key", "exclusive"))
+    return Declaration(
+        record.get("prob"), key and tuple(key), None if exclusive is None else tuple(exclusive)
+    )
+
+
 def column_comments(engine: DuckDBEngine, entry: Entry) -> dict[str, str]:
     sql = "SELECT table_oid, column_name, comment FROM duckdb_columns() WHERE comment <> ''"
     rows = engine.remember(sql, lambda: engine.rows(sql))
@@ -125,7 +138,7 @@ def _follow(entry: Entry, record: _Record, renamed: Mapping[str, str]) -> Declar
     )
 
 
-def _record(entry: Entry, comment: str | None) -> _Record | None:
+def _record(table: str, comment: str | None) -> _Record | None:
     line = next(filter(_is_record, (comment or "").split("\n")), None)
     if line is None:
         return None
@@ -133,10 +146,10 @@ def _record(entry: Entry, comment: str | None) -> _Record | None:
         record: _Record = json.loads(line.removeprefix(_MARK))
         is_newer = record["format"] > FORMAT
     except (ValueError, KeyError, TypeError):
-        raise DataError(f"The declaration of {entry.name} is damaged. Declare it again.") from None
+        raise DataError(f"The declaration of {table} is damaged. Declare it again.") from None
     if is_newer:
         raise DataError(
-            f"Table {entry.name} is declared in format {record['format']}, but this version of "
+            f"Table {table} is declared in format {record['format']}, but this version of "
             f"probdb reads only format {FORMAT}. Upgrade probdb."
         )
     return record

@@ -44,6 +44,8 @@ _serial_numbers = itertools.count(1)
 class DuckDBEngine:
     """An `Engine` in memory, on a file, or on a caller's connection. Threads take turns."""
 
+    distributed = False
+
     def __init__(
         self, target: str | os.PathLike[str] | Connection | None = None, read_only: bool = False
     ) -> None:
@@ -73,6 +75,9 @@ class DuckDBEngine:
         if not kept:
             kept.append(self.render(build()))
         return kept[0]
+
+    def verbatim(self, sql: str) -> str:
+        return sql
 
     def rows(self, sql: str, parameters: Parameters | None = None) -> list[Row]:
         with self.connection() as connection:
@@ -196,7 +201,9 @@ def temporary_name() -> str:
 def _open(target: object, read_only: bool) -> Connection:
     if not isinstance(target, str | os.PathLike | None):
         kind = type(target).__name__
-        raise QueryError(f"Cannot connect to a {kind}. Pass a path or a DuckDB connection.")
+        raise QueryError(
+            f"Cannot connect to a {kind}. Pass a path, a DuckDB connection or a SparkSession."
+        )
     path = os.path.expanduser(target or ":memory:")
     in_memory = path.startswith(":memory:")
     if not in_memory:

@@ -14,11 +14,19 @@ if TYPE_CHECKING:
 class Engine(Protocol):
     """Methods raise only `probdb.Error`, or KeyboardInterrupt once the statement has stopped."""
 
+    # Whether tables are spread over machines: their rows have no order and every scan is dear.
+    distributed: bool
+
+    def close(self) -> None: ...
+
     def render(self, tree: Tree, pretty: bool = False) -> str:
         """The text, in this engine's dialect, of a tree written with DuckDB's functions."""
 
     def written(self, key: Hashable, build: Callable[[], Tree]) -> str:
         """As `render`, for a tree that `key` determines. The text may be kept from before."""
+
+    def verbatim(self, sql: str) -> str:
+        """As `render`, for plain DuckDB SQL that reads even bad probabilities as they are."""
 
     def rows(self, sql: str) -> list[Row]: ...
 

@@ -176,11 +176,32 @@ def term(value: Term, scope: Scope) -> Tree:
 
 
 def expression(sql: str, arguments: Sequence[Term], scope: Scope) -> Tree:
-    """The expression of a `Test` or a `Computed`, with its placeholders filled in."""
+    """The expression of a `Test` or a `Computed`, marked as written by the user."""
+    tree = filled(sql, [term(argument, scope) for argument in arguments])
+    tree.meta["written"] = sql
+    return tree
+
+
+def filled(sql: str, arguments: Sequence[Tree]) -> Tree:
+    """An expression with the arguments in place of `$1`, `$2` and so on."""
     tree = exp.Paren(this=_parsed(sql).copy())
     for placeholder in list(tree.find_all(exp.Placeholder)):
-        placeholder.replace(term(arguments[int(placeholder.name) - 1], scope))
+        argument = arguments[int(placeholder.name) - 1].copy()
+        argument.meta["argument"] = int(placeholder.name)
+        placeholder.replace(argument)
     return tree
+
+
+def written_text(tree: Tree) -> str | None:
+    """The SQL, with placeholders, from which `expression` made this tree, if it did."""
+    return tree.meta.get("written") if isinstance(tree, exp.Paren) else None
+
+
+def arguments_of(written: Tree) -> list[Tree]:
+    """What fills the placeholders of an `expression`; NULL for a number that it skips."""
+    parts = written.this.bfs(prune=lambda part: "argument" in part.meta)
+    found = {part.meta["argument"]: part for part in parts if "argument" in part.meta}
+    return [found.get(n + 1, exp.Null()) for n in range(max(found, default=0))]
 
 
 def known_not_null(conjuncts: Iterable[Formula]) -> set[Term]:

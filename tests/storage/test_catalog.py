@@ -91,7 +91,7 @@ def test_a_declared_view_is_refused_once_its_table_is_uncertain(store):
     store.catalog.declare("t", prob="p")
     with pytest.raises(QueryError, match="uncertain table t"):
         store.table("v")
-    assert [table.name for table in store.catalog.tables()] == ["t"]
+    assert isinstance(store.catalog.listed()["v"], QueryError)
     store.catalog.declare("v", prob=None)
     assert isinstance(store.table("v"), View)
 

@@ -36,7 +36,7 @@ def test_the_faulty_one_of_several_tables_is_named(store):
     store.execute("CREATE TABLE r (p PROBABILITY); CREATE TABLE s (p PROBABILITY)")
     store.outside.execute("INSERT INTO s VALUES (2)")
     with pytest.raises(DataError, match=r"^s, row 1"):
-        check_tables(store.engine, store.catalog.tables())
+        check_tables(store.engine, store.catalog.listed().values())
 
 
 @pytest.mark.parametrize("value", ["true", "DATE '2020-01-01'", "[0.5]"])

@@ -29,6 +29,10 @@ class Uncertain(Exception):
     """The part reads an uncertain table after all."""
 
 
+class _OtherEngine(Uncertain):
+    """The part is certain, but its tables are not in DuckDB. The argument says where."""
+
+
 def certain_table(query: Node, scope: Scope, name: str = "subquery") -> Table:
     """A table whose source is the query."""
     source = f"({render(detach(query, scope))})"
@@ -41,6 +45,8 @@ def instead_of(refusal: QueryError) -> Iterator[None]:
     """Give DuckDB a part that could not be read as logic. If that fails too, say the better why."""
     try:
         yield
+    except _OtherEngine as engine:
+        raise (refusal.on(str(engine)) if isinstance(refusal, Unsupported) else refusal) from None
     except Uncertain:
         raise refusal from None
     except QueryError:
@@ -61,6 +67,8 @@ def detach(node: Node, scope: Scope) -> Node:
         _check_repeatable(part, scope.context.schema)
         if isinstance(part, exp.Query) and _picks_rows(part):
             break_ties(part)
+    if (engine := scope.context.schema.engine_name()) != "DuckDB":
+        raise _OtherEngine(engine)
     detached: Node = root.this.pop()
     return detached
 

@@ -38,6 +38,12 @@ class Unsupported(Fault):
     def __init__(self, construct: str, node: Node, advice: str = "") -> None:
         message = f"{construct} is not supported over uncertain rows. {advice}"
         super().__init__(message.rstrip(), offset(node))
+        self._construct = construct
+
+    def on(self, engine: str) -> Fault:
+        """The refusal for certain tables, on an engine that does not run DuckDB's SQL."""
+        advice = f"Put that part in a {engine} view."
+        return Fault(f"{self._construct} is not supported on {engine}. {advice}", self.offset)
 
 
 def parse_query(text: str, params: Parameters) -> Node:

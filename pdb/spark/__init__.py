@@ -1,0 +1,1 @@
+"""The Spark engine. Nothing here is imported until a SparkSession is passed to `connect`."""

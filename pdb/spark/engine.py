@@ -1,0 +1,221 @@
+"""The Spark engine: everything in which running SQL on Spark differs from DuckDB."""
+
+import hashlib
+import os
+import re
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..answers import Row
+from ..errors import DataError, Error, QueryError
+from ..logic.schema import Table
+from ..storage.checks import check_probabilities
+from ..storage.duck import DuckDBEngine, Parameters
+from ..storage.quoting import quote_text
+from ..storage.trees import Tree
+from . import expressions
+from .dialect import backquote, parsed, to_spark
+
+Frame = Any  # a DataFrame, of a classic session or of Spark Connect
+
+_DEFAULT_MEMORY = "2GB"
+_BAD_PROBABILITY = "probdb found a bad probability"
+# Otherwise integers would overflow in silence, and quoted text would be misread.
+_NEEDED_SETTINGS = {
+    "spark.sql.ansi.enabled": "true",
+    "spark.sql.parser.escapedStringLiterals": "false",
+}
+
+
+class SparkEngine:
+    """An `Engine` on a caller's session, which stays open. Threads take turns."""
+
+    distributed = True
+
+    def __init__(self, session: Any, read_only: bool) -> None:
+        self.session = session
+        self.read_only = read_only
+        # An empty database, which types expressions and reads sizes such as '8GB'.
+        self.scratch = DuckDBEngine()
+        self.scratch.rows("SET enable_external_access = false")
+        # What the catalog has found in this snapshot, by the table's name in Spark.
+        self.tables: dict[str, Table] = {}
+        self._lock = threading.RLock()
+        self._cleanups: ExitStack | None = None  # None outside a snapshot
+        self._numbered: dict[str, str] = {}
+        self._guarding = True
+        self._functions: set[str] = set()
+        self._closed = False
+
+    def close(self) -> None:
+        self._closed = True
+        self.scratch.close()
+
+    def render(self, tree: Tree, pretty: bool = False) -> str:
+        with self.snapshot():
+            return to_spark(tree, self, pretty)
+
+    def written(self, key: Hashable, build: Callable[[], Tree]) -> str:
+        return self.render(build())
+
+    def verbatim(self, sql: str) -> str:
+        with self.snapshot():
+            self._guarding = False
+            try:
+                return self.render(parsed(sql))
+            finally:
+                self._guarding = True
+
+    def rows(self, sql: str) -> list[Row]:
+        with self.snapshot():
+            return self.collect(self.session.sql(sql))
+
+    def arrays(self, sql: str) -> dict[str, NDArray[Any]]:
+        with self.snapshot():
+            table = self.session.sql(sql).toArrow()
+        return {
+            name: np.array(column.to_pylist(), object) if column.null_count else column.to_numpy()
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+
+    def collect(self, frame: Frame) -> list[Row]:
+        table = frame.toDF(*(f"c{n}" for n in range(len(frame.columns)))).toArrow()
+        return list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+
+    def execute(self, sql: str, parameters: Parameters | None) -> tuple[list[str], list[Row]]:
+        """Spark's own SQL. Returns column names and rows."""
+        if self.read_only and not re.match(r"(?i)[\s(]*(select|with|show|desc|set|use)", sql):
+            self.require_writable()
+        with self._lock, self._translated():
+            frame = self.session.sql(sql, parameters or None)
+            return frame.columns, [tuple(row) for row in frame.collect()]
+
+    def require_writable(self) -> None:
+        if self.read_only:
+            raise QueryError("The database is open read-only, so it cannot be changed.")
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Spark has no transactions. This keeps tables' descriptions and their rows' numbers."""
+        with self._lock, self._translated():
+            if self._cleanups is not None:
+                yield
+                return
+            self._check_settings()
+            self.tables.clear()
+            try:
+                with ExitStack() as self._cleanups:
+                    yield
+            finally:
+                self._cleanups, self._numbered = None, {}
+
+    @contextmanager
+    def temporary(self, sql: str) -> Iterator[str]:
+        with self.snapshot():
+            yield self.keep(self.session.sql(sql))
+
+    def keep(self, frame: Frame, name: str | None = None) -> str:
+        """Compute a frame, and hold it on the executors as a view until the snapshot ends."""
+        assert self._cleanups is not None
+        name = name or unique_name()
+        frame.localCheckpoint().createTempView(name)
+        self._cleanups.callback(self._drop, name)
+        return name
+
+    @contextmanager
+    def numbering(self, columns: Mapping[str, Sequence[str]]) -> Iterator[None]:
+        """Meanwhile, these tables' numbered views store only the columns that are listed."""
+        outer, self._numbered = self._numbered, {}
+        try:
+            for table, names in columns.items():
+                self._number_rows(table, ", ".join(map(backquote, names)))
+            yield
+        finally:
+            self._numbered = outer
+
+    def table(self, name: str, numbered: bool) -> str:
+        """Probabilities are checked as they are read, since a scan of their own would be dear."""
+        found = self.tables[name]
+        if numbered and found.has_rowid:
+            return self._number_rows(name, "*")
+        if found.probability is None or not self._guarding:
+            return name
+        p = backquote(found.probability.name)
+        checked = f"if({p} BETWEEN 0 AND 1, {p}, raise_error('{_BAD_PROBABILITY}')) AS {p}"
+        others = [backquote(column.name) for column in found.value_columns]
+        return f"(SELECT {', '.join([*others, checked])} FROM {name})"
+
+    def function(self, sql: str) -> str | None:
+        if expressions.is_native(sql):
+            return None
+        time_zone = self.session.conf.get("spark.sql.session.timeZone")
+        name = "probdb_" + hashlib.sha256(f"{time_zone} {sql}".encode()).hexdigest()[:24]
+        if name not in self._functions:
+            self.session.udf.register(name, expressions.function_for(sql, self.scratch, time_zone))
+            self._functions.add(name)
+        return name
+
+    def memory_limit(self) -> int:
+        """For the kernel in one task. Spark's own memory is set as usual."""
+        size = self.session.conf.get("memory_limit", _DEFAULT_MEMORY).strip("'\" ")
+        self.scratch.rows(f"SET memory_limit = {quote_text(size)}")
+        return self.scratch.memory_limit()
+
+    def threads(self) -> int:
+        return int(self.session.conf.get("spark.task.cpus", "1"))
+
+    def _number_rows(self, table: str, columns: str) -> str:
+        """A view of a table with `rowid`. Spark's numbers can be relied on only once stored."""
+        if table not in self._numbered:
+            source = self.table(table, False)
+            sql = f"SELECT {columns}, monotonically_increasing_id() AS rowid FROM {source}"
+            self._numbered[table] = self.keep(self.session.sql(sql))
+        return self._numbered[table]
+
+    def _check_settings(self) -> None:
+        for name, needed in _NEEDED_SETTINGS.items():
+            if self.session.conf.get(name).lower() != needed:
+                raise QueryError(f"probdb needs Spark's default for a setting: SET {name}={needed}")
+
+    def _drop(self, view: str) -> None:
+        with suppress(Exception):  # the session may be gone
+            self.session.catalog.dropTempView(view)
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        if self._closed:
+            raise Error("The database is closed.")
+        try:
+            yield
+        except Error:
+            raise
+        except KeyboardInterrupt:
+            if not hasattr(self.session, "_jsc"):  # a classic session cancels its own jobs
+                self.session.interruptAll()
+            raise
+        except Exception as error:
+            if not type(error).__module__.startswith(("pyspark", "py4j", "grpc")):
+                raise
+            if _BAD_PROBABILITY in str(error):
+                check_probabilities(self, [t for t in self.tables.values() if not t.certain])
+            raise _error_for(error) from None
+
+
+def unique_name() -> str:
+    return f"probdb_{os.urandom(8).hex()}"
+
+
+def _error_for(error: Exception) -> Error:
+    text = str(error)
+    if raised := re.search(r"^probdb\.errors\.(\w+): (.*)", text, re.MULTILINE):  # on an executor
+        return {"DataError": DataError, "QueryError": QueryError}.get(raised[1], Error)(raised[2])
+    if "No module named 'probdb'" in text:
+        return Error("Spark's executors cannot import probdb. Install it on each of them.")
+    message = "Spark: " + re.split(r"\n\s*(?:at |JVM stacktrace)|;\n", text.strip())[0]
+    is_query = type(error).__name__ in ("AnalysisException", "ParseException")
+    return QueryError(message) if is_query else Error(message)

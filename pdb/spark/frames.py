@@ -1,0 +1,69 @@
+"""A query's answers as a Spark DataFrame, which never pass through the driver."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+from pyspark.sql import functions as F
+
+from ..errors import LimitError, QueryError
+from ..ground.counting import State
+from ..lifted import decimals
+from ..lifted.route import Planned, likelihood_of, sure_and_refined, underflow_floor
+from ..logic.query import Query
+from ..options import Options
+from ..parse.statement import Statement
+from ..result import distinct_names
+from ..routing import checked_plans
+from .engine import Frame, SparkEngine
+from .grounding import counted_answers
+
+
+def answers_frame(
+    engine: SparkEngine, statement: Statement, options: Options, given: Query | None
+) -> Frame:
+    """The result's columns and, where an error is accepted, the bounds `low` and `high`."""
+    if replace(statement, outputs=None) != Statement(statement.queries, statement.columns) or any(
+        isinstance(cell, str) for cell in statement.outputs or ()
+    ):
+        raise QueryError(
+            "spark_frame does not take HAVING, ORDER BY, LIMIT, expected() or an expression of "
+            "conf(). Apply them to the DataFrame."
+        )
+    (query,) = statement.queries
+    if plans := checked_plans(engine, query, options, given):
+        frame = _lifted(engine, *plans)
+    else:
+        frame = _grounded(engine, query, options, given)
+    count = len(query.head)
+    frame = frame.toDF(*(f"c{n}" for n in range(count + 3)))
+    if not query.head:
+        frame = frame.select(
+            *(F.coalesce(F.max(name), F.lit(0.0)).alias(name) for name in frame.columns)
+        )
+    places = [*(statement.outputs or range(count + 1)), count + 1, count + 2]
+    names = distinct_names(statement.columns) + ["low", "high"] * bool(options.tolerance)
+    # Stored, since the views that it is made from end with the snapshot.
+    return frame.select(*(f"c{n}" for n in places[: len(names)])).toDF(*names).localCheckpoint()
+
+
+def _lifted(engine: SparkEngine, joint: Planned, evidence: Planned | None = None) -> Frame:
+    likelihood = 1.0 if evidence is None else likelihood_of(engine, evidence)
+    with sure_and_refined(engine, joint, underflow_floor(likelihood)) as (sure, refined):
+        frame = engine.session.sql(sure)
+    *values, joint_chance = frame.columns
+    # No answer is sure where the evidence is too unlikely for a float.
+    chance = F.least(F.try_divide(joint_chance, F.lit(float(likelihood))), F.lit(1.0))
+    frame = frame.select(*values, chance.alias("prob"))
+    with decimals.long_arithmetic():
+        rest = [(*row[:-1], min(1.0, float(row[-1] / Decimal(likelihood)))) for row in refined]
+    if rest:
+        frame = frame.union(engine.session.createDataFrame(rest, frame.schema))
+    return frame.where("prob > 0").select("*", "prob", "prob")
+
+
+def _grounded(engine: SparkEngine, query: Query, options: Options, given: Query | None) -> Frame:
+    counted = counted_answers(engine, query, options, given.body if given else None)
+    counted = counted.localCheckpoint()
+    if unfinished := counted.where(F.col("state") == int(State.UNFINISHED)).first():
+        raise LimitError(unfinished["stopped"])
+    return counted.drop("state", "stopped")
