@@ -100,8 +100,12 @@ def statement(
 
 
 def _floats(engine: Engine, planned: Planned, wanted: Wanted) -> list[Row]:
-    rows = engine.rows(_sql(engine, planned, selections.answers_or_doubts, wanted))
-    return rows if not rows or rows[0][-1] is not None else _as_floats(_refined(engine, planned))
+    if engine.distributed:
+        rows = engine.rows(_sql(engine, planned, selections.unordered_answers, wanted))
+    else:
+        rows = engine.rows(_sql(engine, planned, selections.answers_or_doubts, wanted))
+    doubted = any(row[-1] is None for row in (rows if engine.distributed else rows[:1]))
+    return _as_floats(_refined(engine, planned)) if doubted else rows
 
 
 def _refined(engine: Engine, planned: Planned, floor: float = 0) -> list[Row]:

@@ -55,6 +55,14 @@ def answers_or_doubts(values: Valuation, wanted: Wanted) -> exp.Select:
     return select
 
 
+def unordered_answers(values: Valuation, wanted: Wanted) -> exp.Select:
+    """As `answers_or_doubts`, less an order that no LIMIT needs. It would cost a shuffle."""
+    select = answers_or_doubts(values, wanted)
+    if not select.args.get("limit"):
+        select.set("order", None)
+    return select
+
+
 def sure_answers(values: Valuation, floor: float) -> exp.Select:
     sure = exp.Not(this=exp.Paren(this=_doubtful(values, floor)))
     return _where(values, trees.all_of([sure, _possible()]))

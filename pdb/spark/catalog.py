@@ -19,7 +19,7 @@ from ..storage.loading import load
 from ..storage.quoting import quote, split_name
 from .dialect import backquote, source_of, to_spark
 from .engine import SparkEngine
-from .types import column_of, portable
+from .types import column_of, portable, spark_name
 
 _PROPERTY = "probdb.declaration"
 _NAME_PART = r"`(?:[^`]|``)*`|[^.`]+"
@@ -105,7 +105,8 @@ class SparkCatalog:
         with self.engine.snapshot():
             if not replace and self._entry([name]):
                 raise DataError(f"Table {name} already exists. Pass replace=True to replace it.")
-            self._session.createDataFrame(rows).createOrReplaceTempView(backquote(name))
+            schema = ", ".join(f"{backquote(c.name)} {spark_name(c.type)}" for c in columns)
+            self._session.createDataFrame(rows, schema).createOrReplaceTempView(backquote(name))
             self._store(self._existing(name), declaration)
 
     def _entry(self, name: Sequence[str]) -> _Entry | None:

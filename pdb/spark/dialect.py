@@ -1,10 +1,11 @@
 """Rewrites the trees that probdb builds for DuckDB so that they mean the same to Spark.
 
 sqlglot sees to quoting and to the order of NULLs. The rest is here, and was checked against
-Spark's SQL reference: NaN is the greatest number and equals itself, as in DuckDB; `atanh(1)` is
-infinite; `ln(0)` is NULL, but no plan takes it.
+Spark's SQL reference: NaN is the greatest number and equals itself, as in DuckDB; division by
+zero is an error and `ln(0)` is NULL, but no plan does either.
 """
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -81,8 +82,15 @@ def _split_sum(value: Tree) -> Tree:
     return exp.Paren(this=exp.Sum(this=leading) + exp.Sum(this=rest))
 
 
+def _atanh(value: Tree) -> Tree:
+    """Spark's own takes two logarithms. The argument is between 0 and 1."""
+    x, one = exp.Paren(this=value), trees.literal(1.0)
+    finite = trees.literal(0.5) * trees.call("log1p", (x + x) / (one - x))
+    return trees.call("if", x.eq(one), trees.literal(math.inf), finite)
+
+
 def _is_finite(value: Tree) -> Tree:
-    return exp.Paren(this=exp.Abs(this=value) < trees.cast(trees.literal("Infinity"), "DOUBLE"))
+    return exp.Paren(this=exp.Abs(this=value) < trees.literal(math.inf))
 
 
 def _cast(cast: Tree) -> Tree:
@@ -124,6 +132,7 @@ def _refuse_value(node: Tree) -> Tree:
 
 _FUNCTIONS: dict[str, Callable[..., Tree]] = {
     "fsum": _split_sum,
+    "atanh": _atanh,
     "isfinite": _is_finite,
     "hash": lambda *values: trees.call("xxhash64", *values),
 }

@@ -120,6 +120,14 @@ def _check_key(engine: Engine, table: Table, key: tuple[Column, ...]) -> None:
     names = quote_each(column.name for column in key)
     complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
     rows = f"{table.source} WHERE {complete}"
+    if engine.distributed and key[-1].type in ("INTEGER", "BIGINT"):
+        # Neighbouring numbers share a word of bits, which leaves far fewer groups to shuffle.
+        *others, last = (quote(column.name) for column in key)
+        bits = f"bit_count(bit_or(1::BIGINT << ({last} & 31)::INT))"
+        words = f"{rows} GROUP BY {', '.join([*others, f'{last} >> 5'])}"
+        clashes = f"SELECT 1 FROM {words} HAVING {bits} < count(*)"
+        if not _rows(engine, f"SELECT count(*) FROM ({clashes})")[0][0]:
+            return
     sql = f"SELECT count(*), {names} FROM {rows} GROUP BY ALL HAVING count(*) > 1 LIMIT 1"
     for count, *values in _rows(engine, sql):
         raise DataError(

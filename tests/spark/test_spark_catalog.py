@@ -34,7 +34,7 @@ def test_a_bad_probability_is_an_error_whenever_it_arrives(db, spark, bad):
 
 def test_keys_and_blocks_are_checked(db, spark):
     view(spark, "twice", [(1, 0.75), (1, 0.5)])
-    with pytest.raises(probdb.DataError, match="key .a. is broken"):
+    with pytest.raises(probdb.DataError, match=r"key \(a\) is broken"):
         db.declare("twice", prob="p", key="a")
     with pytest.raises(probdb.DataError, match=r"sum to 1\.25"):
         db.declare("twice", prob="p", exclusive="a")
