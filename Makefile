@@ -5,13 +5,32 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := $(wildcard pdb/ground/kernel/*pp)
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-spark sanitize lint bench clean
 
 demo: $(VENV)/.probdb
 	$(BIN)/probdb --demo
 
 test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto
+
+# Needs Java 17 or later. Where there is none, the one that pip installed is used.
+test-spark: $(VENV)/.extra-test $(VENV)/.extra-spark
+	$(BIN)/python -m pytest -q tests/spark
+
+# A copy of the package gets a kernel with the address and undefined-behaviour sanitizers. Python
+# is not built with them, so their library is loaded first. This target needs Linux and GCC.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+sanitize: $(VENV)/.extra-test
+	$(BIN)/python -m pip install --quiet pybind11 setuptools
+	CFLAGS='$(SANITIZERS)' CXXFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
+		$(BIN)/python setup.py --quiet build --build-base build/sanitized --build-lib build/sanitized/lib
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
+		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py
+
+bench: $(VENV)/.extra-bench
+	$(BIN)/python -m compileall -q pdb
+	$(BIN)/python benchmarks/run.py $(SECTIONS)
 
 # mypy takes a package's name from its folder, so it reads `pdb` through a link called `probdb`.
 lint: $(VENV)/.extra-lint

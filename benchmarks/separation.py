@@ -7,19 +7,15 @@ n rows in R and T, and n * n in each S.
 import argparse
 import math
 from pathlib import Path
-from time import perf_counter
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from measuring import timed
+from workloads import Q_W
 
 import probdb
 
-Q_W = """
-    h0 :- R(x), S1(x, y).      h1 :- S1(x, y), S2(x, y).
-    h2 :- S2(x, y), S3(x, y).  h3 :- S3(x, y), T(y).
-    Q :- (h0 | h2), (h0 | h3), (h1 | h3).
-"""
 H_1 = "R(x), S1(x, y) | S1(x, y), T(y)"
 
 LIFTED_SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512, 1024)
@@ -42,16 +38,11 @@ def fill(db, n):
         db.declare(name, prob="p")
 
 
-def timed(function, *args, **options):
-    started = perf_counter()
-    return function(*args, **options), perf_counter() - started
-
-
 def lifted(db):
     seconds = {}
     for n in LIFTED_SIZES:
         fill(db, n)
-        seconds[n] = min(timed(db.query, Q_W, method="lifted")[1] for _ in range(2))
+        seconds[n] = min(timed(db.query, Q_W, method="lifted")[0] for _ in range(2))
         print(f"Q_W lifted  n={n:<5}{seconds[n]:7.3f} s", flush=True)
     return seconds
 
@@ -63,10 +54,10 @@ def grounded(db, name, text, kind):
         fill(db, n)
         try:
             if kind == "count":
-                result, seconds[n] = timed(db.query, text, method="dldd")
+                seconds[n], result = timed(db.query, text, method="dldd")
                 found = result.probability
             else:
-                circuit, seconds[n] = timed(db.compile, text, kind=kind)
+                seconds[n], circuit = timed(db.compile, text, kind=kind)
                 nodes[n] = circuit.size
                 found = circuit.probability() if circuit.size < 100_000 else None
         except probdb.LimitError as error:
