@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := $(wildcard pdb/ground/kernel/*pp)
 
-.PHONY: demo test test-spark sanitize lint bench clean
+.PHONY: demo test test-spark test-oldest sanitize lint bench clean
 
 demo: $(VENV)/.probdb
 	$(BIN)/probdb --demo
@@ -13,8 +13,11 @@ demo: $(VENV)/.probdb
 test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto
 
-# Needs Java 17 or later. Where there is none, the one that pip installed is used.
+# Spark needs Java 17 or 21. Where there is none, Debian's or Ubuntu's is installed.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 test-spark: $(VENV)/.extra-test $(VENV)/.extra-spark
+	@test -n "$$JAVA_HOME" || command -v java >/dev/null || \
+		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy default-jre-headless; }
 	$(BIN)/python -m pytest -q tests/spark
 
 # A copy of the package gets a kernel with the address and undefined-behaviour sanitizers. Python
@@ -28,6 +31,12 @@ sanitize: $(VENV)/.extra-test
 		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
 		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py
 
+# Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
+test-oldest:
+	mkdir -p build
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^",]*\).*/\1==\2/p' pyproject.toml > build/oldest.txt
+	PIP_CONSTRAINT=build/oldest.txt $(MAKE) test VENV=.venv-oldest
+
 bench: $(VENV)/.extra-bench
 	$(BIN)/python -m compileall -q pdb
 	$(BIN)/python benchmarks/run.py $(SECTIONS)
@@ -40,7 +49,7 @@ lint: $(VENV)/.extra-lint
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p probdb
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info pdb/ground/*.so
+	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

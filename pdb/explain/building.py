@@ -28,11 +28,16 @@ def explain(engine: Engine, statement: Statement, options: Options, analyze: boo
             report,
             warnings=report.warnings + list(filter(None, [answers.limit_reached])),
             seconds=answers.seconds,
-            counts=answers.counts | {"answers": len(answers.rows)},
+            counts=_worth_showing(answers.counts) | {"answers": len(answers.rows)},
         )
         if "counting" in answers.seconds and answers.method == "dldd" and not answers.limit_reached:
             report = _with_circuit_size(engine, statement, options, report)
     return Explanation(report)
+
+
+def _worth_showing(counts: dict[str, int]) -> dict[str, int]:
+    """The kernel's "nodes" are steps of its search, and would be taken for a circuit's."""
+    return {name: n for name, n in counts.items() if name != "nodes" and (n or name != "samples")}
 
 
 def _with_circuit_size(
