@@ -25,6 +25,10 @@ Frame = Any  # a DataFrame, of a classic session or of Spark Connect
 
 _DEFAULT_MEMORY = "2GB"
 _BAD_PROBABILITY = "probdb found a bad probability"
+_READING = re.compile(
+    r"[\s(]*(select|show|desc|set|reset|use|with(?!.*\b(insert|merge|update|delete)\b))",
+    re.IGNORECASE | re.DOTALL,
+)
 # Otherwise integers would overflow in silence, and quoted text would be misread.
 _NEEDED_SETTINGS = {
     "spark.sql.ansi.enabled": "true",
@@ -89,7 +93,7 @@ class SparkEngine:
 
     def execute(self, sql: str, parameters: Parameters | None) -> tuple[list[str], list[Row]]:
         """Spark's own SQL. Returns column names and rows."""
-        if self.read_only and not re.match(r"(?i)[\s(]*(select|with|show|desc|set|use)", sql):
+        if self.read_only and not _READING.match(sql):
             self.require_writable()
         with self._lock, self._translated():
             frame = self.session.sql(sql, parameters or None)

@@ -1,9 +1,12 @@
 """Both routes on Spark, against possible worlds and closed forms."""
 
+import itertools
 import math
 import random
+from fractions import Fraction
 
 import pytest
+from lineages import h0_probability
 from oracle import (
     H_0,
     Q_9,
@@ -142,6 +145,21 @@ def test_a_time_limit_leaves_bounds(db):
         db.query("E(x, y), E(y, z), E(x, z)", timeout=0.2)
     ((low, high),) = stopped.value.result.bounds
     assert 0 < low < high < 1
+
+
+def test_a_lineage_that_does_not_fit_is_refused_with_bounds(db):
+    n, p = 100, Fraction(1, 200)
+    for name, arity in (("R", 1), ("S", 2), ("T", 1)):
+        rows = [(*cell, float(p)) for cell in itertools.product(range(n), repeat=arity)]
+        db.load(name, rows, columns=[*"ab"[:arity], "p"], replace=True)
+    db.execute("SET memory_limit = '1MB'")
+    try:
+        with pytest.raises(probdb.LimitError, match="too large") as refusal:
+            db.query(str(H_0))
+    finally:
+        db.execute("RESET memory_limit")
+    ((low, high),) = refusal.value.result.bounds
+    assert 0 < low < h0_probability(n, p) < high < 1
 
 
 def test_a_result_can_stay_distributed(db, graph):

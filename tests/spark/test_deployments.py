@@ -66,18 +66,18 @@ def test_the_kernel_reaches_two_executor_processes(tmp_path, edges):
     assert output.splitlines()[-1] == "dldd 100 {0.25}"
 
 
-def shell(url, edges):
+def shell(url, edges, method):
     flags = [f"--conf {name}={value}" for name, value in SETTINGS.items()]
     return python(
         *("-m", "probdb", "--spark", url, "-l", f"e={edges}", "--format", "csv"),
-        *("--method", "dldd", "-c", SCRIPT),
+        *("--method", method, "-c", SCRIPT),
         folder=edges.parent,
         PYSPARK_SUBMIT_ARGS=" ".join([*flags, "pyspark-shell"]),
     )
 
 
 def test_the_shell_attaches_to_a_master(edges):
-    assert shell("local[2]", edges) == PRINTED
+    assert shell("local[2]", edges, "auto") == PRINTED
 
 
 def test_the_shell_attaches_to_spark_connect(tmp_path, edges):
@@ -92,4 +92,4 @@ def test_the_shell_attaches_to_spark_connect(tmp_path, edges):
         text=True,
     ) as server:
         assert server.stdout.readline() == "ready\n"
-        assert shell(f"sc://127.0.0.1:{port}", edges) == PRINTED
+        assert shell(f"sc://127.0.0.1:{port}", edges, "dldd") == PRINTED
