@@ -23,6 +23,8 @@ _SECONDS_FOR_SIZE = 5
 def explain(engine: Engine, statement: Statement, options: Options, analyze: bool) -> Explanation:
     report = _planned(engine, statement, options)
     if analyze:
+        if any(table.symbolic for query in statement.queries for table in query.tables):
+            options = replace(options, numbers="symbolic")
         answers = routing.run(engine, statement, options)
         report = replace(
             report,
@@ -75,7 +77,6 @@ def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
     if method == "lifted" and not verdict.safe:
         warnings.append('method="lifted" refuses this query. Use method="auto" to ground it.')
     lifted = method == "lifted" and verdict.safe
-    names = statement.columns if statement.outputs is None and not statement.sums else None
     return Report(
         query="; ".join(_rule(one.query) for one in each),
         safe=verdict.safe,
@@ -86,8 +87,23 @@ def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
         warnings=warnings,
         plans=[steps_of(one.verdict.plan) for one in each if one.verdict.plan],
         lattices=[lattice_of(lattice) for one in each for lattice in one.verdict.lattices],
-        sql=";\n".join(plan_sql(engine, one, names) for one in each) if lifted else None,
+        sql=_sql(engine, statement, each) if lifted else None,
     )
+
+
+def _sql(engine: Engine, statement: Statement, each: list[Planned]) -> str:
+    """The plans alone, under a comment that names what `finishing` would do to their rows."""
+    later = {
+        "the sums for expected()": statement.sums,
+        "HAVING": statement.having,
+        "ORDER BY": statement.order and not statement.most_probable_first,
+        "LIMIT": statement.limit is not None or statement.offset,
+        "the final SELECT list": statement.outputs is not None,
+    }
+    left = ", ".join(step for step, needed in later.items() if needed)
+    names = statement.columns if statement.outputs is None and not statement.sums else None
+    comment = f"-- This gives the probabilities. Still to be applied: {left}.\n" if left else ""
+    return comment + ";\n".join(plan_sql(engine, one, names) for one in each)
 
 
 def _rule(query: Query) -> str:

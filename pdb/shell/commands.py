@@ -193,6 +193,8 @@ def _influence(session: "Session", text: str) -> None:
     with session.working("weighing rows") as database:
         ranking = database.influence(without_evidence(query, ".influence"), **options)
     session.printer.scores(["table", "row", options.get("measure", "gradient")], ranking[:top])
+    if not ranking:
+        terminal.note("No row makes a difference: this is certain, or it is not a possible answer.")
 
 
 def _explain(session: "Session", text: str) -> None:

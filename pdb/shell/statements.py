@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ..explain.explanation import Explanation
     from .session import Session
 
+_COMMAND_WORDS = {"help": ".help", "exit": ".quit", "quit": ".quit", "tables": ".tables"}
+_COPY_OF_QUERY = re.compile(r"copy\s*\((.*)\)\s*to\b", re.IGNORECASE | re.DOTALL)
+
 
 def run_statement(session: "Session", text: str) -> None:
     prefix = PREFIX.match(text)
@@ -28,6 +31,9 @@ def run_statement(session: "Session", text: str) -> None:
         _store_rows(session, text, query)
     elif prefix or is_plain_sql(text):
         _execute(session, text)
+        _warn_of_export(session, text)
+    elif text.lower() in _COMMAND_WORDS:
+        raise QueryError(f"Commands start with a dot: {_COMMAND_WORDS[text.lower()]}")
     else:
         session.printer.result(_answers(session, text))
 
@@ -92,6 +98,15 @@ def _store_rows(session: "Session", text: str, query: str) -> None:
         terminal.warn(
             f"The rows of {', '.join(sources)} were read as if certain, and the new table is "
             "certain. Select conf() to store probabilities, or CREATE VIEW to keep the uncertainty."
+        )
+
+
+def _warn_of_export(session: "Session", text: str) -> None:
+    copy = _COPY_OF_QUERY.match(text)
+    if copy and (sources := session.database._on_duckdb("COPY").uncertain_sources(copy[1])):
+        terminal.warn(
+            f"The rows of {', '.join(sources)} were copied as if certain. To export answers with "
+            "their probabilities, run the query with --format csv."
         )
 
 

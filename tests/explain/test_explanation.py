@@ -34,6 +34,16 @@ def test_the_hard_bottom_of_the_lattice_is_cancelled(db, body, values):
     assert (lattice[0].mobius, lattice[-1].mobius) == (1, 0)
 
 
+def test_the_sql_says_what_it_leaves_out_and_symbolic_rows_can_be_analysed():
+    db = probdb.connect()
+    db.load("r", [(1, 0.5)], columns=["a", "p"])
+    sql = db.explain("SELECT a, expected(count(*)) FROM r GROUP BY a LIMIT 1").sql
+    assert sql.splitlines()[0].endswith("the sums for expected(), LIMIT.")
+    assert db.explain("SELECT a FROM r").sql.startswith("WITH")
+    db.load("s", [(1, "theta")], columns=["a", "p"])
+    assert db.explain("s(x)", analyze=True).to_dict()["counts"]["answers"] == 1
+
+
 def test_the_sql_runs_on_plain_duckdb():
     connection, body = duckdb.connect(), union("R(g) S(g,y) | T(g) S(g,y)", "g")
     tables = random_tables(random.Random(4), body)

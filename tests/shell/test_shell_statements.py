@@ -110,3 +110,9 @@ def test_errors_name_the_cause_and_leave_the_shell_usable(run):
     assert (status, out.split()[-1]) == (1, "0.125")
     for report, expected in zip(err.split("Error: ")[1:], faults.values(), strict=True):
         assert expected in report
+
+
+def test_copying_uncertain_rows_warns_and_commands_without_a_dot_are_pointed_out(run):
+    assert "as if certain" in run("-l", "r=r.csv", "-c", "COPY (SELECT a FROM r) TO 'o.csv'").err
+    assert run("-l", "r=r.csv", "-c", "COPY r TO 'whole.csv'").err == ""
+    assert ".quit" in run("-c", "exit").err
