@@ -95,7 +95,7 @@ def _totals(values: Valuation, number: Tree, kept: Tree, total: Sum) -> exp.Sele
     terms = select_from(values.name, [*map(trees.field, groups), trees.named(number, "term")])
     terms.set("where", exp.Where(this=kept))
     term = trees.field("term")
-    # A compensated sum makes NaN of an infinite term, so that too is left in doubt.
+    # A doubtful term is NULL. An infinite one is left to Python too, as engines differ on it.
     finite = trees.call("count_if", trees.call("isfinite", term))
     sure = exp.If(this=finite.eq(exp.Count(this=exp.Star())), true=trees.call("fsum", term.copy()))
     select = select_from(terms, [*map(trees.field, groups), exp.Case(ifs=[sure])])

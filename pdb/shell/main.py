@@ -29,9 +29,7 @@ def run() -> None:
     """The installed command, which has the process to itself."""
     # Imports make many objects and no garbage. Looking for some would take a fifth of a short run.
     gc.set_threshold(200_000)
-    status = main()
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(main())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
