@@ -1,25 +1,40 @@
 """Limits on what is read, so that no later stage hangs or runs out of stack."""
 
+import re
+from itertools import islice
+
 from ..errors import LimitError
 from ..logic.formula import Formula, children
 
 MAX_LENGTH = 1_000_000
+MAX_TOKENS = 100_000
 MAX_DEPTH = 100
+MAX_OPERATORS = 400
+MAX_WIDTH = 1_000
 MAX_SIZE = 50_000
+
+# Near enough for both languages, and far quicker than either parser.
+_TOKEN = re.compile(r"'[^']*'|[\w.]+|\S")
 
 
 def check_length(text: str) -> None:
-    if len(text) > MAX_LENGTH:
+    if len(text) > MAX_LENGTH or any(islice(_TOKEN.finditer(text), MAX_TOKENS, None)):
         raise LimitError(
-            f"The query has {len(text):,} characters, and the limit on its length is "
-            f"{MAX_LENGTH:,}. Put long lists of values in a table."
+            f"The query passes the limit on its length: {MAX_LENGTH:,} characters, or "
+            f"{MAX_TOKENS:,} words and signs. Put long lists of values in a table."
         )
+
+
+def check_width(count: int, things: str) -> None:
+    """For lists whose items are each compared with all the others."""
+    if count > MAX_WIDTH:
+        raise LimitError(f"The query has {count:,} {things}, and the limit is {MAX_WIDTH:,}.")
 
 
 def too_deep() -> LimitError:
     return LimitError(
-        f"The query is nested too deeply: the limit is {MAX_DEPTH} levels of logic, or about 30 "
-        "of SQL's parentheses. Write it more flatly."
+        f"The query is nested too deeply: the limit is {MAX_DEPTH} levels of logic, about 30 "
+        f"of SQL's parentheses, or {MAX_OPERATORS} operators in a row. Write it more flatly."
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from uuid import UUID
 
 from ..errors import QueryError, did_you_mean
+from .names import fold
 
 Parameters = Mapping[str, Any] | Sequence[Any] | None
 
@@ -69,7 +70,7 @@ def parameter(name: str, params: Parameters) -> Literal:
         given = {str(key): value for key, value in params.items()}
     else:
         given = {str(position): value for position, value in enumerate(params or (), 1)}
-    found = name if name in given else next((k for k in given if k.lower() == name.lower()), None)
+    found = name if name in given else next((k for k in given if fold(k) == fold(name)), None)
     if found is None:
         hint = did_you_mean(name, given)
         raise QueryError(f"No value was given for the parameter ${name}.{hint}")
@@ -80,10 +81,6 @@ def check_text(text: str) -> None:
     """Refuse what DuckDB would cut short or could not encode."""
     if "\0" in text or text.encode(errors="replace").decode() != text:
         raise QueryError("A query cannot hold a NUL character or a lone surrogate.")
-
-
-def quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
 
 
 def _exact(value: Decimal) -> Literal:
@@ -98,6 +95,10 @@ def _exact(value: Decimal) -> Literal:
         for type_name, bits in (("INTEGER", 31), ("BIGINT", 63), ("HUGEINT", 127)):
             if abs(whole) < 2**bits:
                 return Literal(whole, type_name, _signed(str(whole)))
+        if 0 < whole < 2**128:
+            return Literal(whole, "UHUGEINT", str(whole))
+    if exponent == 0:  # only DuckDB compares it with integers, and it gets every digit
+        return Literal(float(value), "BIGNUM", _signed(format(value, "f")))
     return _double(float(value))
 
 

@@ -33,6 +33,12 @@ def test_large_real_queries_are_read(parse, text, atoms):
     ("text", "limit"),
     [
         ("R(x)" + " " * 1_000_000, "length"),
+        ("~" * 200_000 + "R(1)", "length"),
+        ("SELECT " + "date(" * 25 + "a" + ")" * 25, "nested"),
+        ("SELECT a" + " + a" * 900 + " FROM R", "nested"),
+        ("SELECT a" + ", a" * 1000 + " FROM R", "1,001 items"),
+        ("FROM R" + ", R" * 1001, "1,001 joins"),
+        (", ".join(f"R(x{i})" for i in range(1001)), "1,001 variables"),
         ("not " * 5000 + "R(1)", "nested"),
         ("R(1), (T(1) | " * 200 + "R(2)" + ")" * 200, "nested"),
         ("h0 :- R(0). " + "".join(f"h{i + 1} :- R({i}), not h{i}. " for i in range(90)), "nested"),

@@ -241,6 +241,12 @@ def test_parameters_stay_values(db):
         "date_diff('week', DATE '2020-01-01', d + INTERVAL (a) DAY) + extract(dow FROM d)",
         "strftime(d, '%-d %b') || regexp_replace(s, '[a-c]', '\\0\\0')",
         "{'k': a}.k::DECIMAL",
+        "list_transform([1, 2], lambda A: a + 1)",
+        "[[x + a for x in [a, 1]] for a in [a + 1]]",
+        "struct_pack(a, s)",
+        "upper(s).len() + (a - 5).abs() + s[2].len() + [1].list_transform(lambda a: a).list_sum()",
+        str(2**127 + 1),
+        f"{2**130 + 1} = {2**130}",
         "'{\"a.b\": [1]}' -> 'a.b' ->> 0",
     ],
 )
@@ -254,3 +260,24 @@ def test_expressions_keep_their_meaning_and_type(db, expression, caplog):
         ((value, _),) = db.query(f"SELECT {expression} FROM t").rows
     assert (value, type(value)) == (expected, type(expected))
     assert not caplog.records
+
+
+def test_only_ascii_letters_ignore_their_case(db):
+    db.load("É", [(1, 2, 0.5)], columns=["Ä", "ä", "p"])
+    db.load("é", [(1, 0.25)], columns=["a", "p"])
+    assert rows(db.query('SELECT "ä" FROM "É"')) == [(2, 0.5)]
+    assert rows(db.query('SELECT "é".a FROM "É", "é"')) == [(1, 0.125)]
+    assert rows(db.query("É(_, _), é(_)")) == [(0.125,)]
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("SELECT -b AS b FROM s ORDER BY b", -20),
+        ("SELECT -b AS b FROM s ORDER BY -b", -20),
+        ("SELECT b, -b AS b FROM s ORDER BY b", 20),
+        ("SELECT b AS x, -b AS x FROM s ORDER BY x", 20),
+    ],
+)
+def test_order_by_finds_names_as_duckdb_does(shop, text, first):
+    assert shop.query(text).rows[0][0] == shop.execute(text)[0][0] == first

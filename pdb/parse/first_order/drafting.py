@@ -4,6 +4,7 @@ A draft knows nothing yet of types or NULL. Its comparisons are `Equal`, or a `T
 just the operator; its constants stand for literals; and an atom may name a rule or a view.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from lark import Token
@@ -33,8 +34,9 @@ from ...logic.formula import (
 )
 from ...logic.schema import Column, Table
 from ..faults import Fault, located
-from ..limits import MAX_DEPTH, Budget, measure, too_deep
+from ..limits import MAX_DEPTH, Budget, check_width, measure, too_deep
 from ..literals import Literal, Parameters, literal, number, parameter
+from ..names import fold
 from ..tidying import conjuncts
 from ..values import OPPOSITE, check_uncollated
 from .syntax import Node, subtrees, tokens, unquoted
@@ -57,7 +59,9 @@ class Drafter:
     def body(self, node: Node, head: Sequence[Var]) -> Formula:
         """Variables outside the head are existential over the whole rule."""
         formula = self._formula(node, 0)
-        others = [term for term in self.offsets if isinstance(term, Var) and term not in head]
+        variables = [term for term in self.offsets if isinstance(term, Var)]
+        check_width(len(variables), "variables in one rule")
+        others = [variable for variable in variables if variable not in head]
         formula = self._quantify(others, formula)
         self.check_bound(head, formula)
         return formula
@@ -152,10 +156,11 @@ class Drafter:
             return disjunction(self._quantify(variables, part) for part in formula.parts)
         parts = list(conjuncts(formula))
         free = [free_variables(part) for part in parts]
+        uses = Counter(variable for names in free for variable in names)
         for i, part in enumerate(parts):
             if isinstance(part, Or):
-                private = free[i].difference(*free[:i], *free[i + 1 :])
-                parts[i] = self._quantify([v for v in variables if v in private], part)
+                private = [v for v in variables if v in free[i] and uses[v] == 1]
+                parts[i] = self._quantify(private, part)
         formula = _all(parts)
         remaining = free_variables(formula)
         own = [variable for variable in dict.fromkeys(variables) if variable in remaining]
@@ -224,7 +229,7 @@ def _columns(table: Table, arguments: list[list[Token]]) -> Sequence[Column]:
     columns: list[Column] = []
     for label in labels:
         name = unquoted(label)
-        matches = [column for column in table.columns if column.name.lower() == name.lower()]
+        matches = [column for column in table.columns if fold(column.name) == fold(name)]
         column = next((c for c in matches if c.name == name), matches[0] if matches else None)
         if column is None:
             hint = did_you_mean(name, (column.name for column in table.columns))

@@ -11,8 +11,9 @@ from ...logic.formula import Formula, Var, conjunction
 from ...logic.query import Query
 from ...logic.schema import Column, Schema, Table, View
 from ..faults import Fault, located
-from ..limits import Budget
+from ..limits import Budget, check_width
 from ..literals import Literal, Parameters
+from ..names import fold
 from ..statement import Statement
 from ..tidying import either, instantiate, quantify
 from ..values import Operand, Variable, answer_type, assign, check_alike, common_type, constant
@@ -36,11 +37,11 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
             raise Fault("Among several clauses, each must be a rule: head :- body.", rule.offset)
     unions: dict[str, list[_Rule]] = {}
     for rule in rules:
-        unions.setdefault(rule.name.lower(), []).append(rule)
+        unions.setdefault(fold(rule.name), []).append(rule)
     program = _Program(params, schema)
     for name in _in_order_of_use(unions):
         program.define(unions[name])
-    query = program.definitions[program.named[rules[-1].name.lower()]]
+    query = program.definitions[program.named[fold(rules[-1].name)]]
     query = replace(query, types=tuple(map(answer_type, query.types)))
     return Statement((query,), (*(variable.name for variable in query.head), "prob"))
 
@@ -50,6 +51,7 @@ def _rule(clause: Node) -> _Rule:
         return _Rule("", (), clause, start(clause))
     head, body = subtrees(clause)
     arguments = [tokens(argument) for argument in subtrees(head)]
+    check_width(len(arguments), "terms in one head")
     for first, *rest in arguments:
         if rest:
             raise Fault("A rule's head lists its terms without names.", first.start_pos)
@@ -60,7 +62,7 @@ def _in_order_of_use(unions: dict[str, list[_Rule]]) -> list[str]:
     sorter = TopologicalSorter[str]()
     for name, rules in unions.items():
         atoms = (atom for rule in rules for atom in rule.body.find_data("atom"))
-        used = (unquoted(tokens(atom)[0]).lower() for atom in atoms)
+        used = (fold(unquoted(tokens(atom)[0])) for atom in atoms)
         sorter.add(name, *(other for other in used if other in unions))
     try:
         return list(sorter.static_order())
@@ -94,9 +96,7 @@ class _Program:
         answer = list(map(Variable, variables, types))
         body = either(_yielding(answer, *rule) for rule in zip(heads, bodies, strict=True))
         names = [variable.name for variable in variables]
-        self.named[first.name.lower()] = self._name(
-            first.name, names, Query(variables, types, body)
-        )
+        self.named[fold(first.name)] = self._name(first.name, names, Query(variables, types, body))
 
     def _read(self, rule: _Rule) -> tuple[list[Operand], Formula]:
         drafter = Drafter(self._find, self._params, self._budget)
@@ -124,10 +124,10 @@ class _Program:
 
     def _find(self, token: Token) -> Table:
         name = unquoted(token)
-        if name.lower() not in self.named:
+        if fold(name) not in self.named:
             with located(token.start_pos):
-                self.named[name.lower()] = self._look_up(name)
-        return self.named[name.lower()]
+                self.named[fold(name)] = self._look_up(name)
+        return self.named[fold(name)]
 
     def _look_up(self, name: str) -> Table:
         found = self._schema.find([name])

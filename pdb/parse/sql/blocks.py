@@ -9,6 +9,7 @@ from sqlglot import exp
 from ...logic.formula import Atom, Exists, Formula, Var, conjunction, exists
 from ...logic.schema import ROW_ID
 from ..faults import Fault, located
+from ..names import fold
 from ..tidying import conjuncts
 from ..values import Variable, assign
 from .conditions import Values, condition
@@ -140,9 +141,7 @@ class Block:
         return members[-1] if members else field.name
 
     def _star(self, node: Node) -> Iterator[tuple[str, Variable]]:
-        star, table = (
-            (node.this, node.table.lower()) if isinstance(node, exp.Column) else (node, "")
-        )
+        star, table = (node.this, fold(node.table)) if isinstance(node, exp.Column) else (node, "")
         accept(star, "except_", "replace", "rename")
         fields = [f for f in self.scope.fields if (f.table == table if table else not f.merged)]
         if not fields:
@@ -203,8 +202,8 @@ def column_name(node: Node) -> str:
 
 
 def _matching(column: Node, fields: list[Field]) -> list[Field]:
-    name, table = column.name.lower(), column.text("table").lower()
-    found = [f for f in fields if f.name.lower() == name and table in ("", f.table)]
+    name, table = fold(column.name), fold(column.text("table"))
+    found = [f for f in fields if fold(f.name) == name and table in ("", f.table)]
     if not found:
         raise Fault(f"* does not cover a column {render(column)}.")
     return found

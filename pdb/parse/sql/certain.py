@@ -8,6 +8,7 @@ from sqlglot import exp
 from ...errors import QueryError, did_you_mean
 from ...logic.schema import Schema, Table, View
 from ..faults import Fault, located
+from ..names import fold
 from .scope import Cte, Scope, recursive_part
 from .syntax import Node, Unsupported, called, offset, parse_fragment, parse_query, render
 
@@ -75,8 +76,8 @@ def detach(node: Node, scope: Scope) -> Node:
 
 def look_up(table: exp.Table, scope: Scope) -> Cte | Table | View:
     name = [part.name for part in table.parts]
-    if len(name) == 1 and name[0].lower() in scope.ctes:
-        return scope.ctes[name[0].lower()]
+    if len(name) == 1 and fold(name[0]) in scope.ctes:
+        return scope.ctes[fold(name[0])]
     schema = scope.context.schema
     with located(offset(table)):
         if found := schema.find(name, scope.namespace):
@@ -177,7 +178,7 @@ def _names_inner_cte(table: exp.Table) -> bool:
                 visible.append(path[-1])
         elif (clause := parent.args.get("with_")) and clause is not path[-1]:
             visible = clause.expressions
-        if any(cte.alias.lower() == table.name.lower() for cte in visible):
+        if any(fold(cte.alias) == fold(table.name) for cte in visible):
             return True
         path.append(parent)
     return False

@@ -1,7 +1,7 @@
 """Row-level expressions, which DuckDB evaluates as they were written."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import InvalidOperation
 
@@ -11,7 +11,8 @@ from ...errors import QueryError
 from ...logic.formula import Computed, Test, Var
 from ...logic.schema import Column
 from ..faults import Fault, located
-from ..literals import Literal, literal, number, quoted
+from ..literals import Literal, literal, number
+from ..names import fold, quoted
 from ..values import Operand, Variable, constant, placeholder
 from .certain import check_function, detach, instead_of
 from .scope import Context, Scope
@@ -112,14 +113,18 @@ def bind(node: Node, scope: Scope, special: Special) -> Node:
             return slot(variable, scope.context)
         if isinstance(part, exp.Query) or holds_query(part):
             return bind_certain(part, scope)
-        if isinstance(part, exp.Column) and not part.is_star and not _is_local(part):
+        if isinstance(part, exp.Column) and not part.is_star and id(part) not in local:
             return _column(part, scope)
         _check_row_level(part, scope)
         return part
 
     root = exp.Paren(this=bare(node).copy())
-    for chained in [dot for dot in root.find_all(exp.Dot) if called(dot.expression)]:
-        _unchain(chained, scope)
+    for call in list(root.find_all(exp.Anonymous)):
+        if isinstance(call.parent, exp.Dot) and call.arg_key == "expression":
+            _restore_columns(call.parent.this, scope)
+        elif called(call) == "struct_pack":
+            _name_members(call)
+    local = set(map(id, _local_names(root)))
     bound: Node = root.transform(visit, copy=False).this
     return bound
 
@@ -182,25 +187,39 @@ def _column(column: exp.Column, scope: Scope) -> Node:
     return tree
 
 
-def _is_local(column: exp.Column) -> bool:
-    """Whether a list comprehension around it binds the name."""
-    node: Node = column
-    while parent := node.parent:
-        if isinstance(parent, exp.Comprehension) and node.arg_key != "iterator":
-            names = (parent.args.get(key) for key in ("expression", "position"))
-            if column.parts[0].name.lower() in (name.name.lower() for name in names if name):
-                return True
-        node = parent
-    return False
+def _local_names(root: Node) -> Iterator[exp.Column]:
+    """What looks like a column, but is bound by a lambda or a list comprehension around it."""
+    for binder in root.find_all(exp.Lambda, exp.Comprehension):
+        names = binder.expressions or [binder.args.get(key) for key in ("expression", "position")]
+        bound = {fold(name.name) for name in names if name}
+        for part in binder.iter_expressions():
+            if part.arg_key != "iterator":
+                yield from (c for c in part.find_all(exp.Column) if fold(c.parts[0].name) in bound)
 
 
-def _unchain(dot: exp.Dot, scope: Scope) -> None:
-    """In `name.upper()` sqlglot takes the column for a schema."""
-    path = list(dot.this.flatten()) if isinstance(dot.this, exp.Dot) else [dot.this]
-    if len(path) <= 2 and all(isinstance(part, exp.Identifier) for part in path):
-        column = exp.Column(this=path[-1].copy(), table=path[0].copy() if path[1:] else None)
-        if not dot.find_ancestor(exp.Query, exp.Lambda) and scope.find(column.name, column.table):
-            dot.set("this", exp.Paren(this=column))
+def _restore_columns(receiver: Node, scope: Scope) -> None:
+    """In `name.upper()` and `(a + b).abs()`, sqlglot leaves bare identifiers for the columns."""
+    for first in list(receiver.find_all(exp.Identifier)):
+        parent = first.parent
+        is_operand = isinstance(parent, exp.Func | exp.Binary | exp.Unary | exp.Bracket)
+        is_label = first.arg_key == ("expression" if isinstance(parent, exp.Dot) else "this") and (
+            isinstance(parent, exp.Dot | exp.PropertyEQ | exp.Kwarg | exp.Anonymous)
+        )
+        if not is_operand or is_label or first.find_ancestor(exp.Query):
+            continue
+        place: Node = first
+        column = exp.Column(this=first.copy())
+        if isinstance(parent, exp.Dot) and isinstance(parent.expression, exp.Identifier):
+            place, column = parent, exp.Column(this=parent.expression.copy(), table=first.copy())
+        if scope.find(column.name, column.table) or scope.find(first.name):
+            place.replace(exp.Paren(this=column))
+
+
+def _name_members(call: Node) -> None:
+    """In `struct_pack(a)` the member is called after the column, which is about to be replaced."""
+    for argument in list(call.expressions):
+        if isinstance(column := bare(argument), exp.Column) and not column.is_star:
+            argument.replace(exp.PropertyEQ(this=column.this.copy(), expression=column.copy()))
 
 
 def _check_row_level(node: Node, scope: Scope) -> None:
@@ -221,7 +240,7 @@ def _outer_columns(node: Node, scope: Scope) -> dict[str, Variable]:
         except QueryError:
             continue  # ambiguous outside, so DuckDB must find it inside
         if field:
-            name = f"{column.table}.{column.name}".lstrip(".").lower()
+            name = fold(f"{column.table}.{column.name}".lstrip("."))
             found[name] = field.value
             if column.table:
                 column.replace(exp.column(name, _OUTER_ROW, quoted=True))
@@ -233,7 +252,7 @@ def _is_inner_table(column: exp.Column) -> bool:
     while select:
         for source in select.find_all(exp.Table, exp.TableAlias):
             name = source.alias_or_name
-            if source.parent_select is select and name.lower() == column.table.lower():
+            if source.parent_select is select and fold(name) == fold(column.table):
                 return True
         select = select.parent_select
     return False

@@ -18,6 +18,7 @@ from ...logic.formula import (
 )
 from ..faults import Fault, located
 from ..limits import measure
+from ..names import fold
 from ..tidying import quantify
 from ..values import Variable, common_type
 from .conditions import condition, equality
@@ -121,14 +122,14 @@ def _shared_columns(
     names = [name.name for name in join.args.get("using") or ()]
     if join.method:
         mine, theirs = (
-            [field.name.lower() for field in side.fields if field.starred and not field.merged]
+            [fold(field.name) for field in side.fields if field.starred and not field.merged]
             for side in (left, right)
         )
         names = [name for name in mine if name in theirs]
         if not names:
             raise Fault("The two sides of this NATURAL JOIN share no column.")
     pairs = []
-    for name in dict.fromkeys(map(str.lower, names)):
+    for name in dict.fromkeys(map(fold, names)):
         one, other = (Scope(context, side.fields).find(name) for side in (left, right))
         if one is None or other is None:
             raise Fault(f"The column {name} of USING is not on both sides of the join.")

@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from ...logic.query import Query
 from ..faults import Fault, located
+from ..names import fold
 from ..statement import Cell, Cutoff, Ordering, Statement, Sum
 from ..values import MIRRORED, Variable, family
 from .blocks import Block, measures
@@ -70,12 +71,12 @@ class Measures:
 
     def _output(self, name: str, node: Node, value: Variable | None) -> Cell:
         variable = value or self._variable(node)
-        self._named.setdefault(name.lower(), variable)
+        self._named.setdefault(fold(name), variable)
         return self._cells[variable]
 
-    def _variable(self, node: Node) -> Variable:
+    def _variable(self, node: Node, sorting: bool = False) -> Variable:
         """The variable for an expression over the wide row. `_cells` says how to get its value."""
-        tree = bind(node, self._block.scope, self._special)
+        tree = bind(node, self._block.scope, lambda part: self._special(part, sorting))
         template = over(tree, self._block.expressions(self._groups), self._context)
         advice = "Select it. The answer's own probability is conf(), or prob."
         check_grouped(template, self._cells, node, "", advice)
@@ -88,21 +89,24 @@ class Measures:
         self._cells[variable] = template.fill(texts)
         return variable
 
-    def _special(self, node: Node) -> Variable | None:
+    def _special(self, node: Node, sorting: bool) -> Variable | None:
         if isinstance(node, exp.Query):
             raise Unsupported("A subquery in ORDER BY, or beside conf() or expected(),", node)
         if called(node) in ("conf", "expected"):
             return self._numbers[node]
-        return self._result_column(node)
+        found = self._result_column(node)
+        # Inside an expression of ORDER BY, a table's column comes before an alias.
+        fields = (field for field in self._block.scope.fields if field.starred)
+        if sorting and found in self._groups and fold(node.name) in (fold(f.name) for f in fields):
+            return None
+        return found
 
     def _result_column(self, node: Node) -> Variable | None:
         """The column of the result that a name means, unless it means a grouped one first."""
         if not isinstance(node, exp.Column) or node.table:
             return None
-        name = node.name.lower()
-        if any(
-            f.name.lower() == name and f.value in self._groups for f in self._block.scope.fields
-        ):
+        name = fold(node.name)
+        if any(fold(f.name) == name and f.value in self._groups for f in self._block.scope.fields):
             return None
         return self._by_name(name)
 
@@ -158,8 +162,13 @@ class Measures:
             node, value = columns[int(node.name) - 1]
         else:
             plain = isinstance(node, exp.Column) and not node.table
-            value = self._by_name(node.name.lower()) if plain else None
-        return self._cells[value or self._variable(node)]
+            aliases = {fold(alias.name): alias.value for alias in self._block.scope.aliases}
+            name = fold(node.name)
+            value = self._by_name(name) if plain else None
+            # Of several columns with one name, DuckDB takes the last that has it as an alias.
+            if value and aliases.get(name) in self._groups:
+                value = aliases[name]
+        return self._cells[value or self._variable(node, sorting=True)]
 
     def _query(self, head: list[Variable]) -> Query:
         return as_query(head, self._block.project(head))

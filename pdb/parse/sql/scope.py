@@ -11,6 +11,7 @@ from ...logic.formula import Formula, Var
 from ...logic.schema import Column, Schema
 from ..faults import Fault, located
 from ..limits import Budget
+from ..names import fold
 from ..tidying import quantify
 from ..values import Variable, check_uncollated
 from .syntax import Node, accept, offset
@@ -20,7 +21,7 @@ from .syntax import Node, accept, offset
 class Field:
     name: str
     value: Variable
-    table: str = ""  # the name that qualifies it, in lower case
+    table: str = ""  # the name that qualifies it, folded
     column: Column | None = None  # where it is stored, if it is
     starred: bool = True  # whether `*` includes it
     merged: bool = False  # whether USING has left it to be found only by its qualified name
@@ -94,25 +95,26 @@ class Scope:
         if clause is None:
             return scope
         accept(clause, "expressions", "recursive")
+        uses = Counter(fold(cte.alias) for cte in clause.expressions)
         for cte in clause.expressions:
-            if [other.alias.lower() for other in clause.expressions].count(cte.alias.lower()) > 1:
+            if uses[fold(cte.alias)] > 1:
                 raise Fault(f"The CTE {cte.alias} is defined twice.", offset(cte.args["alias"]))
-            scope = replace(scope, ctes={**scope.ctes, cte.alias.lower(): _define(cte, scope)})
+            scope = replace(scope, ctes={**scope.ctes, fold(cte.alias): _define(cte, scope)})
         return scope
 
     def find(self, name: str, table: str = "") -> Field | None:
-        wanted, qualifier = name.lower(), table.lower()
+        wanted, qualifier = fold(name), fold(table)
         found = [
             candidate
             for candidate in self.fields
-            if candidate.name.lower() == wanted
+            if fold(candidate.name) == wanted
             and (candidate.table == qualifier if qualifier else not candidate.merged)
         ]
         if len(found) > 1:
             choices = " or ".join(f"{choice.table or '(...)'}.{choice.name}" for choice in found)
             raise Fault(f"The column {name} is ambiguous: it could be {choices}.")
         if not found and not qualifier:
-            found = [alias for alias in self.aliases if alias.name.lower() == wanted]
+            found = [alias for alias in self.aliases if fold(alias.name) == wanted]
         if not found:
             return self.outer.find(name, table) if self.outer else None
         if found[-1].column:
@@ -149,7 +151,7 @@ def recursive_part(cte: Node) -> Node | None:
 def _define(cte: exp.CTE, scope: Scope) -> Cte:
     part = recursive_part(cte)
     tables = part.find_all(exp.Table) if part else ()
-    if not any(table.name.lower() == cte.alias.lower() and not table.db for table in tables):
+    if not any(fold(table.name) == fold(cte.alias) and not table.db for table in tables):
         accept(cte, "this", "alias", "materialized")
         return Cte(cte.this, scope, cte.alias_column_names, recursive=False)
     whole = exp.select("*").from_(exp.Table(this=cte.args["alias"].this.copy()))

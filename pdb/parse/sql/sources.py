@@ -10,6 +10,7 @@ from ...errors import QueryError
 from ...logic.formula import Atom, Formula, Not, Or, atoms_of, children
 from ...logic.schema import ROW_ID, Table, View
 from ..faults import Fault, located
+from ..names import fold
 from .certain import Uncertain, certain_table, detach, inside, instead_of, look_up
 from .scope import Cte, Field, Relation, Scope
 from .syntax import Node, Unsupported, accept, called, offset
@@ -86,11 +87,11 @@ def renamed(relation: Relation, table: str, names: Sequence[str]) -> Relation:
     for field in relation.fields:
         name = stem = next(new, field.name) if field.starred or covers_all else field.name
         repeats = 0
-        while name.lower() in taken:
+        while fold(name) in taken:
             repeats += 1
             name = f"{stem}_{repeats}"
-        taken.add(name.lower())
-        fields.append(Field(name, field.value, table.lower(), field.column, field.starred))
+        taken.add(fold(name))
+        fields.append(Field(name, field.value, fold(table), field.column, field.starred))
     return replace(relation, fields=tuple(fields))
 
 

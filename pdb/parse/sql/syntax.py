@@ -9,12 +9,30 @@ from sqlglot.errors import SqlglotError, TokenError
 from sqlglot.tokenizer_core import Token, TokenType
 
 from ..faults import Fault, located
-from ..limits import too_deep
+from ..limits import MAX_OPERATORS, check_width, too_deep
 from ..literals import Parameters, parameter
 
 Node = exp.Expr
 
-_DIALECT = DuckDB()
+
+class _Verbatim(DuckDB):
+    def to_json_path(self, path: Node | None) -> Node | None:
+        """sqlglot would parse the path, and cannot print all that it parses."""
+        return path
+
+
+_DIALECT = _Verbatim()
+# Some malformed texts trip sqlglot up instead of being reported.
+_TRIPPED = (
+    SqlglotError,
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
+_OUT_OF_NODES = "Maximum number of AST nodes"
 _OPENERS = {"select", "with", "from", "values", "table", "pivot", "unpivot", "("}
 # What users call the parts that sqlglot calls otherwise.
 _NAMES = {
@@ -60,6 +78,7 @@ def parse_query(text: str, params: Parameters) -> Node:
         if token.token_type == TokenType.SEMICOLON:
             raise Fault("Only one query can be run at a time.", token.start)
     tree = _parse(tokens, text)
+    _check_shape(tree)
     _check_joins(tree, tokens)
     return tree
 
@@ -74,7 +93,7 @@ def render(node: Node) -> str:
         return _DIALECT.generate(
             node, comments=False, normalize_functions=False, unsupported_level=ErrorLevel.RAISE
         )
-    except SqlglotError as error:
+    except _TRIPPED as error:
         raise Fault(f"This is not DuckDB's SQL: {error}", offset(node)) from None
 
 
@@ -151,13 +170,13 @@ def _parse(tokens: list[Token], text: str) -> Node:
         # This comment stops sqlglot from trading a function for one it takes to be the same.
         token.comments = [exp.SQLGLOT_ANONYMOUS] if token.token_type == TokenType.R_PAREN else []
     try:
-        (tree,) = _DIALECT.parser().parse(tokens, text)
+        # sqlglot backtracks, and on nested calls such as date(date(...)) exponentially often.
+        (tree,) = _DIALECT.parser(max_nodes=20_000 + 5 * len(tokens)).parse(tokens, text)
     except ParseError as error:
-        if isinstance(error.__cause__, RecursionError):
+        if isinstance(error.__cause__, RecursionError) or str(error).startswith(_OUT_OF_NODES):
             raise too_deep() from None
         raise _syntax_error(error, tokens) from None
-    except (SqlglotError, AttributeError, LookupError, TypeError, ValueError) as error:
-        # Some malformed texts trip sqlglot up instead of being reported.
+    except _TRIPPED as error:
         raise Fault(f"The SQL is malformed ({error}).", 0) from None
     assert tree is not None
     for node in tree.walk():
@@ -172,6 +191,20 @@ def _syntax_error(error: ParseError, tokens: list[Token]) -> Fault:
     problem = str(details.get("description", "")).partition(" but got ")[0]
     advice = f" {problem}." if problem.startswith("Expect") else ""
     return Fault(f"Syntax error at or near {token.text[:40]!r}.{advice}", token.start)
+
+
+def _check_shape(tree: Node) -> None:
+    """sqlglot parses `a + b + ...` without recursing, but what follows has to descend into it."""
+    waiting = [(tree, 0)]
+    while waiting:
+        node, depth = waiting.pop()
+        if depth > MAX_OPERATORS:
+            raise too_deep()
+        check_width(len(node.args.get("joins") or ()), "joins in one FROM clause")
+        if isinstance(node, exp.Select | exp.With | exp.Group | exp.Order):
+            check_width(len(node.expressions), f"items in one {node.key.upper()} clause")
+        is_flat = isinstance(node, exp.And | exp.Or | exp.SetOperation)
+        waiting += [(part, depth + (not is_flat)) for part in node.iter_expressions()]
 
 
 def _check_joins(tree: Node, tokens: list[Token]) -> None:
