@@ -145,7 +145,9 @@ def _record(table: str, comment: str | None) -> _Record | None:
     try:
         record: _Record = json.loads(line.removeprefix(_MARK))
         is_newer = record["format"] > FORMAT
-    except (ValueError, KeyError, TypeError):
+        if not is_newer:
+            _check_shape(record)
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise DataError(f"The declaration of {table} is damaged. Declare it again.") from None
     if is_newer:
         raise DataError(
@@ -153,6 +155,15 @@ def _record(table: str, comment: str | None) -> _Record | None:
             f"probdb reads only format {FORMAT}. Upgrade probdb."
         )
     return record
+
+
+def _check_shape(record: _Record) -> None:
+    lists = [record[role] for role in ("key", "exclusive") if record.get(role) is not None]
+    if not all(isinstance(names, list) for names in lists):
+        raise TypeError
+    names = [record.get("column", ""), *(name for names in lists for name in names)]
+    if not isinstance(record["prob"], str | None) or not all(isinstance(n, str) for n in names):
+        raise TypeError
 
 
 def _is_record(line: str) -> bool:

@@ -37,7 +37,10 @@ _NOT_SYMBOLS = re.compile(
 )
 _MAX_DEPTH = 50
 _MAX_LENGTH = 100_000
-_MAX_BITS = 100_000
+_MAX_BITS = 100_000  # of a power
+_MAX_TOTAL_BITS = 1_000_000  # of all numbers and powers, since SymPy multiplies them out at once
+_MAX_ROOT_BITS = 1200  # of a number under a root, which SymPy factors
+_MAX_ARGUMENTS = 32  # Min and Max compare each with all the others
 
 
 def parse(text: str) -> Any:
@@ -93,6 +96,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 class _Parser:
     def __init__(self, text: str) -> None:
         self._tokens = ["", *reversed(_TOKEN.findall(text))]
+        self._bits = 0
 
     def sum(self, depth: int) -> Any:
         terms = [self._product(depth)]
@@ -119,7 +123,7 @@ class _Parser:
         if self._take("-"):
             return -self._signed(depth + 1)
         base = self._atom(depth + 1)
-        return _power(base, self._signed(depth + 1)) if self._take("^", "**") else base
+        return self._power(base, self._signed(depth + 1)) if self._take("^", "**") else base
 
     def _atom(self, depth: int) -> Any:
         if self._take("("):
@@ -127,7 +131,9 @@ class _Parser:
             self.expect(")")
             return value
         if re.fullmatch(_DECIMAL, self._tokens[-1]):
-            return sympy.Rational(*Decimal(self._tokens.pop()).as_integer_ratio())
+            number = sympy.Rational(*Decimal(self._tokens.pop()).as_integer_ratio())
+            self._spend(_bits(number))
+            return number
         if not re.fullmatch(rf"{_NAME}|`.+`", self._tokens[-1], re.DOTALL):
             raise self._unexpected()
         name = self._tokens.pop()
@@ -144,9 +150,30 @@ class _Parser:
             if arguments:
                 self.expect(",")
             arguments.append(self.sum(depth))
-        if name == "exp" and len(arguments) == 1:
-            return _power(sympy.E, arguments[0])
+        if len(arguments) > (1 if name in ("exp", "sqrt") else _MAX_ARGUMENTS):
+            raise DataError(f"{name} has too many arguments")
+        if name == "exp" and arguments:
+            return self._power(sympy.E, arguments[0])
+        if name == "sqrt" and arguments:
+            return self._power(arguments[0], sympy.S.Half)
         return _FUNCTIONS[name](*arguments)
+
+    def _power(self, base: Any, exponent: Any) -> Any:
+        """9^9^9 must be stopped before SymPy sees it."""
+        sizes = [abs(n) for n in exponent.atoms(sympy.Rational)]
+        if exponent.is_number:
+            sizes.append(abs(exponent.evalf()))
+        bits = _bits(base) * max(sizes, default=1)
+        is_root = exponent.is_Rational and not exponent.is_Integer
+        if bits > _MAX_BITS or (is_root and (_bits(base) > _MAX_ROOT_BITS or _bits(exponent) > 64)):
+            raise DataError("a power is too large")
+        self._spend(int(bits))
+        return base**exponent
+
+    def _spend(self, bits: int) -> None:
+        self._bits += bits
+        if self._bits > _MAX_TOTAL_BITS:
+            raise DataError("its numbers have too many digits")
 
     def _assumptions(self) -> dict[str, bool]:
         facts: dict[str, bool] = {}
@@ -166,12 +193,7 @@ class _Parser:
         return DataError(f"{token!r} is out of place" if token else "it ends too soon")
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    """SymPy multiplies numbers out at once, so 9^9^9 must be stopped first."""
-    bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sympy.Rational)), default=1)
-    sizes = [abs(n) for n in exponent.atoms(sympy.Rational)]
-    if exponent.is_number:
-        sizes.append(abs(exponent.evalf()))
-    if bits * max(sizes, default=1) > _MAX_BITS:
-        raise DataError("a power is too large")
-    return base**exponent
+def _bits(value: Any) -> int:
+    """The size of the largest numerator or denominator in an expression."""
+    sizes: list[int] = [max(abs(n.p), n.q).bit_length() for n in value.atoms(sympy.Rational)]
+    return max(sizes, default=1)

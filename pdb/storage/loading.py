@@ -32,7 +32,6 @@ def load(
     date_format: str | None = None,
     sheet: str | int | None = None,
 ) -> None:
-    """Read and check the rows on the side. Only then is the database changed, in one step."""
     engine = catalog.engine
     engine.require_writable()
     if not isinstance(name, str) or not name.strip():
@@ -42,18 +41,29 @@ def load(
     with engine.lock:
         if isinstance(source, str | os.PathLike):
             _destination(engine, name, replace)  # fail before a long read rather than after it
+        can_undo = not engine.in_transaction()
         with _stage(engine, source, request) as select, engine.snapshot():
             found = tuple(Column(*column) for column in engine.bind(select))
             names = [column.name for column in found]
             declaration = Declaration.of(label, names, request.probability(names), key, exclusive)
-            check_declared(engine, declaration.applied_to(Table(label, f"({select})", found)))
-            request.warn()
             entry, old = _destination(engine, name, replace)
-            if old and old.is_view:
-                engine.run(f"DROP VIEW {old.source}")
-            kind = "TEMP TABLE" if entry.path == TEMPORARY else "TABLE"
-            engine.run(f"CREATE OR REPLACE {kind} {entry.source} AS {select}")
+            # Checking the new table spares reading a file twice, but DuckDB has no savepoints
+            # with which to take it back inside the caller's transaction.
+            if can_undo:
+                _create(engine, entry, old, select)
+            rows = entry.source if can_undo else f"({select})"
+            check_declared(engine, declaration.applied_to(Table(label, rows, found)))
+            request.warn()
+            if not can_undo:
+                _create(engine, entry, old, select)
             declarations.write(engine, entry, names, declaration, {})
+
+
+def _create(engine: DuckDBEngine, entry: Entry, old: Entry | None, select: str) -> None:
+    if old and old.is_view:
+        engine.run(f"DROP VIEW {old.source}")
+    kind = "TEMP TABLE" if entry.path == TEMPORARY else "TABLE"
+    engine.run(f"CREATE OR REPLACE {kind} {entry.source} AS {select}")
 
 
 def _stage(engine: DuckDBEngine, source: object, request: Request) -> AbstractContextManager[str]:

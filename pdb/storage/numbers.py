@@ -65,6 +65,11 @@ def probability_fault(text: str | None) -> str | None:
         value = symbolic(text)
     except DataError as error:
         return f"is neither a number nor a formula: {error}"
-    if value.is_number and not (value.is_real and 0 <= value <= 1):
-        return "is not between 0 and 1"
-    return None
+    if not value.is_number:
+        return None
+    try:
+        # SymPy cannot always compare exactly, as with sin(1)^2 + cos(1)^2 and 1.
+        number = value if value.is_Rational else value.evalf(30)
+        return None if number.is_real and 0 <= number <= 1 else "is not between 0 and 1"
+    except (TypeError, ArithmeticError):
+        return "cannot be evaluated"

@@ -10,6 +10,7 @@ from duckdb import Statement, StatementType
 from ..answers import Row
 from ..errors import DataError, Error, QueryError
 from ..logic.schema import Table
+from ..parse.literals import check_text
 from .catalog import Catalog
 from .checks import check_probabilities
 from .declarations import Declaration
@@ -31,6 +32,7 @@ def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Out
     """Run statements, all or none. Returns the last one's column names and rows, if it has any."""
     if not isinstance(sql, str):
         raise QueryError(f"Expected the text of a SQL statement, not {type(sql).__name__}.")
+    check_text(sql)
     engine = catalog.engine
     with engine.connection(quoting_sql=True) as connection:
         statements = connection.extract_statements(sql)

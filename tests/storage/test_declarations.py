@@ -111,3 +111,11 @@ def test_an_unknown_format_is_refused(declared, record, message):
     declared.outside.execute(f"COMMENT ON TABLE t IS 'probdb:{record}'")
     with pytest.raises(DataError, match=message):
         declared.table()
+
+
+@pytest.mark.parametrize("roles", ['"prob": ["p"]', '"prob": "p", "key": 5', '"columns": ["p"]'])
+def test_a_declaration_of_the_wrong_shape_is_damaged(store, roles):
+    comment = f'probdb:{{"format": 1, {roles}}}'
+    store.outside.execute(f"CREATE TABLE t (p DOUBLE); COMMENT ON TABLE t IS '{comment}'")
+    with pytest.raises(DataError, match="damaged"):
+        store.table()

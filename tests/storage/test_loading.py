@@ -169,3 +169,12 @@ def test_a_killed_load_leaves_the_old_table(tmp_path, store_on):
     assert subprocess.run([sys.executable, "-c", script, "x.db"], cwd=tmp_path).returncode == 9
     store = store_on(tmp_path / "x.db")
     assert store.execute("FROM t")[1] == [(1, 0.5)] and store.roles()[0] == "p"
+
+
+@pytest.mark.parametrize(
+    "value", [Fraction(10**400), Decimal("sNaN"), 10**5000], ids=["fraction", "NaN", "integer"]
+)
+def test_numbers_that_no_float_holds(store, value):
+    for rows in ([(value, 0.5), (0.5, 0.5)], [(1, value)]):
+        with pytest.raises(DataError, match="row 1"):
+            store.load(rows, columns=["a", "p"])

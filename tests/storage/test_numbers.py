@@ -57,3 +57,21 @@ def test_what_would_not_come_back_is_refused(store, value):
 )
 def test_text_that_is_no_probability(text):
     assert probability_fault(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("sin(1)^2 + cos(1)^2", None),
+        ("sqrt(1e-300)", None),
+        ("erfc(1e9999)", "cannot be evaluated"),
+        ("sqrt(1e9999 + 1)", "too large"),
+        ("2^(1/1e999)", "too large"),
+        ("1e9999*" * 9000 + "x", "too many digits"),
+        (f"Max({', '.join(f'x{i}' for i in range(300))})", "too many arguments"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_formulas_that_sympy_cannot_finish(text, fault):
+    found = probability_fault(text)
+    assert found is None if fault is None else fault in found

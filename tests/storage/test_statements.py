@@ -34,6 +34,7 @@ def test_the_probability_type_declares_a_table(store, sql, probability):
         "CREATE TABLE t (a INT); SELECT nothing",
         "BEGIN; CREATE TABLE t (a INT); SELECT nothing; COMMIT",
         "CREATE TABLE t (a INT); SELEC",
+        "CREATE TABLE t (a INT)\0",
     ],
 )
 def test_a_failure_undoes_every_statement(store, sql):

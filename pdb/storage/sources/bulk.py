@@ -11,28 +11,30 @@ from dataclasses import dataclass
 from ...errors import DataError, Error, LimitError
 from ..duck import DuckDBEngine
 from ..quoting import quote, quote_text
-from .columns import MISSING, SPACES, Grid, Reading, read_columns
+from .columns import MISSING, SPACES, SQL_TYPES, Grid, Reading, read_columns
 from .layout import is_total_label
+from .numerals import IDENTIFIER
 from .request import Request
 
 _ISO_MOMENT = r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d(\.\d{1,6})?)?"
-# By kind: the SQL type, and a test that `cell` spells `value` in the usual way. DuckDB's own
-# casts would also take 007, 1_000 and 1.5 for integers.
-_CONVERSIONS = {
-    "integer": ("BIGINT", "{value}::VARCHAR = {cell}"),
+# By kind: a test that `cell` spells `value` in the usual way. DuckDB's own casts would also take
+# 007, 1_000 and 1.5 for integers.
+_TESTS = {
+    "integer": "{value}::VARCHAR = {cell}",
     "number": (
-        "DOUBLE",
-        "isfinite({value}) AND NOT contains({cell}, '_') AND ({cell} < '00' OR {cell} >= '0:')",
+        "isfinite({value}) AND NOT contains({cell}, '_') AND "
+        "CASE WHEN prefix({cell}, '0.') OR {cell} >= '1' AND contains({cell}, '.') THEN true "
+        "ELSE NOT regexp_full_match({cell}, '{lossy}') END"
     ),
-    "boolean": ("BOOLEAN", "{value}::VARCHAR = lower({cell})"),
-    "date": ("DATE", "strlen({cell}) = 10 AND {value} IS NOT NULL AND {cell} LIKE '____-__-__'"),
-    "time": ("TIME", "{value}::VARCHAR = {cell}"),
-    "timestamp": ("TIMESTAMP", "{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}')"),
+    "boolean": "{value}::VARCHAR = lower({cell})",
+    "date": "strlen({cell}) = 10 AND {value} IS NOT NULL AND {cell} LIKE '____-__-__'",
+    "time": "{value}::VARCHAR = {cell} AND {cell} < '24'",
+    "timestamp": "{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}')",
     "instant": (
-        "TIMESTAMPTZ",
-        r"{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}(Z|[-+]\d\d(:\d\d)?)')",
+        r"{value} IS NOT NULL AND regexp_full_match({cell}, '{moment}(Z|[-+]\d\d(:\d\d)?)')"
     ),
 }
+_LOSSY = rf"{IDENTIFIER.pattern}|[-+]?\d{{16,}}|\s.*|.*\s"
 _MISFITS_FETCHED = 100
 _ROWS_COMPARED = 20
 
@@ -109,17 +111,17 @@ def _converted(cell: str, name: str, reading: Reading, lenient: bool) -> tuple[s
     """A cell's value, and a test of the cell in which that value is called `name`."""
     if reading.kind == "empty":
         return "NULL", f"{cell} IS NULL"
-    if reading.kind not in _CONVERSIONS:
+    if reading.kind not in _TESTS:
         raise DataError("DuckDB cannot read formulas")
-    sql_type, test = _CONVERSIONS[reading.kind]
-    text, test = cell, test.format(value=name, cell=cell, moment=_ISO_MOMENT)
+    text = cell
+    test = _TESTS[reading.kind].format(value=name, cell=cell, moment=_ISO_MOMENT, lossy=_LOSSY)
     if reading.decimal == ",":
         text, test = f"replace({text}, ',', '.')", f"{test} AND NOT contains({cell}, '.')"
     if reading.kind == "number" and lenient:
         text = f"replace({text}, '%', 'e-2')"
     missing = f"{name} IS NULL AND lower({cell}) IN ({', '.join(map(quote_text, sorted(MISSING)))})"
     return (
-        f"TRY_CAST({text} AS {sql_type})",
+        f"TRY_CAST({text} AS {SQL_TYPES[reading.kind]})",
         f"CASE WHEN {test} THEN true ELSE {cell} IS NULL OR {missing} END",
     )
 

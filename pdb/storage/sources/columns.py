@@ -18,6 +18,17 @@ Cell = str | int | float | None
 SPACES = " \t\r\n\u00a0\u200b\u3000\ufeff"
 # In a column of numbers, dates or truth values, these mean NULL.
 MISSING = frozenset(["", "-", "?", "\\n", "#n/a", "n/a", "na", "nan", "none", "null"])
+# The kinds of column that DuckDB can read by itself.
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "boolean": "BOOLEAN",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "date": "DATE",
+    "time": "TIME",
+    "timestamp": "TIMESTAMP",
+    "instant": "TIMESTAMPTZ",
+}
 _TRUTH = {"true": True, "false": False}
 _DATE_NAME = re.compile(r"date|datum|\b(day|dob|when|born)\b|_(at|on)$", re.IGNORECASE)
 _QUANTITY = re.compile(r"[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[$€£¥]|-?\d[\d.,]* [^\W\d]{1,3}")
@@ -36,9 +47,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Reading:
-    # "empty", "text", "boolean", "integer", "number", "date", "timestamp", "instant", "time",
-    # or "formula" for probabilities that are not all decimals.
-    kind: str
+    kind: str  # one of SQL_TYPES, "empty", or "formula" for probabilities that are not all decimals
     values: Sequence[Any]
     decimal: str = "."
 
@@ -98,7 +107,7 @@ class _Column:
 
     def probabilities(self, decimal: str | None) -> Reading:
         """Whatever is not a number is kept, for the check of probabilities to judge."""
-        found: dict[Cell, Any] = {number: float(number) for number in self._numbers}
+        found: dict[Cell, Any] = {number: float(str(number)) for number in self._numbers}
         for text in self._strings:
             try:
                 found[text] = float(numerals.read_number(text, decimal or "."))

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import islice
 
 from ..quoting import quote_text
@@ -18,31 +19,48 @@ from .textfile import TextFile
 # Best first where several fit, since a comma may also be a decimal mark.
 _DELIMITERS = "\t;|,"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_SAMPLED_LINES = 2000
 _SNIFFED_ROWS = 200
 _LONGEST_FIELD = (1 << 31) - 1
 
 
+@dataclass(frozen=True)
+class Sample:
+    """What a file's text, or the start of it, shows."""
+
+    layout: Layout
+    delimiter: str
+    width: int  # the number of fields in a row
+
+    def source(self, file: TextFile, types: Sequence[str], decimal: str = ".") -> str:
+        """For a FROM clause, with columns c0, c1, ..."""
+        columns = ", ".join(f"c{place}: '{kind}'" for place, kind in enumerate(types))
+        return f"""read_csv(
+            {file.sql_path}, auto_detect = false, hive_partitioning = false, header = false,
+            compression = '{file.compression}', delim = {quote_text(self.delimiter)}, quote = '"',
+            escape = '"', skip = {self.layout.rows_above}, columns = {{{columns}}},
+            decimal_separator = '{decimal}')"""
+
+
 def read(file: TextFile, request: Request) -> Grid:
-    return _layout(file.text(), file, request)[0].grid
+    return _examine(file.text(), file, request).layout.grid
 
 
-def scan(file: TextFile, request: Request) -> Scan:
-    text = file.first_lines()
+def sample(file: TextFile, request: Request) -> Sample:
+    text = "".join(islice(_lines(file.first_lines()), _SAMPLED_LINES))
     if text.count('"') % 2:  # the sample ends inside a quoted field
         text = text[: text.rfind("\n", 0, text.rfind('"')) + 1]
-    layout, delimiter, width = _layout(text, file, request)
-    columns = ", ".join(f"c{place}: 'VARCHAR'" for place in range(width))
-    source = f"""read_csv(
-        {file.sql_path}, auto_detect = false, hive_partitioning = false, header = false,
-        compression = '{file.compression}', delim = {quote_text(delimiter)}, quote = '"',
-        escape = '"', skip = {layout.rows_above}, columns = {{{columns}}})"""
-    unnamed = [f"c{place} IS NOT NULL" for place in range(width) if place not in layout.places]
+    return _examine(text, file, request)
+
+
+def scan(file: TextFile, start: Sample) -> Scan:
+    source, places = start.source(file, ["VARCHAR"] * start.width), start.layout.places
+    unnamed = [f"c{place} IS NOT NULL" for place in range(start.width) if place not in places]
     strays = f"SELECT 1 FROM {source} WHERE {' OR '.join(unnamed)} LIMIT 1" if unnamed else None
-    return Scan(layout.grid, source, [f"c{place}" for place in layout.places], strays)
+    return Scan(start.layout.grid, source, [f"c{place}" for place in places], strays)
 
 
-def _layout(text: str, file: TextFile, request: Request) -> tuple[Layout, str, int]:
-    """The table, the delimiter and the number of fields in a row."""
+def _examine(text: str, file: TextFile, request: Request) -> Sample:
     delimiter = request.delimiter
     if declared := _SEPARATOR_LINE.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
@@ -52,7 +70,7 @@ def _layout(text: str, file: TextFile, request: Request) -> tuple[Layout, str, i
     layout = find_table(rows, lines, "line", request)
     if delimiter == ";":
         layout.grid.usual_decimal = None
-    return layout, delimiter, max(map(len, rows[-10:]))
+    return Sample(layout, delimiter, max(map(len, rows[-10:])))
 
 
 def _find_delimiter(sample: str, extension: str) -> str:

@@ -3,12 +3,13 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 
 from ...errors import DataError, QueryError, did_you_mean
 from ..duck import DuckDBEngine
 from . import csv_files, json_files
 from .bulk import stage_in_bulk
+from .clean_csv import select_if_clean
 from .columns import Grid, read_columns
 from .request import Request
 from .rows import stage_columns
@@ -70,19 +71,34 @@ def _readable(engine: DuckDBEngine, source: str) -> Iterator[None]:
 
 @contextmanager
 def _stage_text(engine: DuckDBEngine, file: TextFile, request: Request) -> Iterator[str]:
-    """A large, clean file is left to DuckDB. Any other is read here, cell by cell."""
+    """A large file is left to DuckDB if it can be. Any other is read here, cell by cell."""
     is_json = json_files.is_json(file)
     request.allow_only("encoding", "decimal", "date_format", *(() if is_json else ("delimiter",)))
-    scan, read = (json_files.scan, json_files.read) if is_json else (csv_files.scan, csv_files.read)
+    # DuckDB would take 2024-01-02 for January, whatever the caller says.
+    is_day_first = "%Y-%d" in (request.date_format or "")
     with ExitStack() as stack:
         select = None
-        if not file.is_small and file.is_utf8:
+        if not file.is_small and file.is_utf8 and not is_day_first:
             with suppress(DataError):  # the full reading will mend it, or say what is wrong
-                select = stack.enter_context(stage_in_bulk(engine, scan(file, request), request))
+                select = stack.enter_context(_stage_large(engine, file, is_json, request))
         if select is None:
             request.notes.clear()
-            select = stack.enter_context(_stage_grid(engine, read(file, request), request))
+            grid = (json_files if is_json else csv_files).read(file, request)
+            select = stack.enter_context(_stage_grid(engine, grid, request))
         yield select
+
+
+def _stage_large(
+    engine: DuckDBEngine, file: TextFile, is_json: bool, request: Request
+) -> AbstractContextManager[str]:
+    if is_json:
+        return stage_in_bulk(engine, json_files.scan(file, request), request)
+    sample = csv_files.sample(file, request)
+    notes = list(request.notes)
+    if select := select_if_clean(engine, file, sample, request):
+        return nullcontext(select)
+    request.notes[:] = notes
+    return stage_in_bulk(engine, csv_files.scan(file, sample), request)
 
 
 def _stage_grid(engine: DuckDBEngine, grid: Grid, request: Request) -> AbstractContextManager[str]:

@@ -9,7 +9,7 @@ _INTEGER = re.compile(r"-?[1-9][0-9]{0,17}|0")
 _DECIMAL = re.compile(r"-?(?:[1-9][0-9]*|0)\.[0-9]+")
 _NEGATED = re.compile(r"\(([0-9].*)\)|([0-9].*)-")
 # Such text would lose something as a number: 007, +4420, 12E4.
-_IDENTIFIER = re.compile(r"[-+]?0[0-9].*|\+[0-9]{6,}|[0-9]+E[0-9]+|-0")
+IDENTIFIER = re.compile(r"[-+]?0[0-9].*|\+[0-9]{6,}|[0-9]+E[0-9]+|-0")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 
 
@@ -30,7 +30,7 @@ def read_number(text: str, decimal: str) -> int | float:
     parts = _numeral(decimal).fullmatch(text)
     if parts is None and _INFINITY.fullmatch(text):
         return float(text)
-    if parts is None or _IDENTIFIER.fullmatch(text):
+    if parts is None or IDENTIFIER.fullmatch(text):
         raise ValueError(text)
     sign, whole, fraction, exponent, percent = parts.group(1, 2, 4, 5, 6)
     whole = re.sub(r"\D", "", whole) if parts["gap"] else whole

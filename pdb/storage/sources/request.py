@@ -40,7 +40,7 @@ class Request:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise QueryError(f"delimiter must be one character, not {self.delimiter!r}.")
         try:
-            "".encode(self.encoding or "utf-8")
+            b"\xff".decode(self.encoding or "utf-8", "replace")
         except (LookupError, ValueError):
             raise QueryError(f"There is no encoding called {self.encoding!r}.") from None
 

@@ -160,21 +160,33 @@ def _decimal_type(values: Sequence[Any]) -> str | None:
 
 
 def _floats(values: Sequence[Any], name: str, request: Request) -> list[float | None]:
+    floats: list[float | None] = []
     for number, value in enumerate(values, 1):
-        if isinstance(value, int) and (value.bit_length() > 1000 or float(value) != value):
-            problem = f"column {name} holds floats, and a float cannot hold its integer exactly"
-            raise request.error(problem, f"row {number}")
-    return [None if value is None else float(value) for value in values]
+        try:
+            floats.append(None if value is None else float(value))
+            if isinstance(value, int) and floats[-1] != value:
+                raise OverflowError
+        except (OverflowError, ValueError):
+            problem = f"column {name} holds floats, and a float cannot hold this number exactly"
+            raise request.error(problem, f"row {number}") from None
+    return floats
 
 
 def _mixture(values: Sequence[Any], name: str, request: Request) -> DataError:
     present = [(number, value) for number, value in enumerate(values, 1) if value is not None]
     number, first = present[0]
-    problem = f"column {name} holds {first!r}, and a {type(first).__name__} cannot be stored"
+    problem = f"column {name} holds {_shown(first)}, and a {type(first).__name__} cannot be stored"
     if type(first) in _SQL_TYPES:
         number, other = next(pair for pair in present if type(pair[1]) is not type(first))
-        problem = f"column {name} holds both {first!r} and {other!r}. Give it one type"
+        problem = f"column {name} holds both {_shown(first)} and {_shown(other)}. Give it one type"
     return request.error(problem, f"row {number}")
+
+
+def _shown(value: object) -> str:
+    try:
+        return repr(value)
+    except ValueError:  # Python prints no integer of more than 4300 digits
+        return "a huge number"
 
 
 def _probabilities(values: Sequence[Any], name: str, request: Request) -> Typed:
@@ -190,7 +202,7 @@ def _probabilities(values: Sequence[Any], name: str, request: Request) -> Typed:
             if value not in texts:
                 texts[value] = _probability_text(value)
         except (DataError, TypeError, ValueError) as error:
-            problem = f"the probability {name} = {value!r} cannot be stored: {error}"
+            problem = f"the probability {name} = {_shown(value)} cannot be stored: {error}"
             raise request.error(problem, f"row {number}") from None
     exact = all(text is None or _is_float(text) for text in texts.values())
     floats = {value: text and float(rational(text)) for value, text in texts.items() if exact}

@@ -5,7 +5,10 @@ import gzip
 import os
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
+from io import BufferedIOBase
 
 from ..quoting import quote_text
 from .request import Request
@@ -55,6 +58,13 @@ class TextFile:
     def content(self) -> bytes:
         return self.head if self.is_small else self._read(-1)
 
+    def blocks(self, start: int, size: int) -> Iterator[bytes]:
+        """The bytes from `start` on, as whole lines of a little more than `size` in all."""
+        with self._opened() as stream:
+            stream.seek(start)
+            while block := stream.read(size):
+                yield block + stream.readline()
+
     def first_lines(self) -> str:
         """The start of the text, whatever it takes to decode it."""
         text = self.head.decode(self._encoding or "utf-8", "replace").removeprefix("\ufeff")
@@ -92,9 +102,14 @@ class TextFile:
         )
 
     def _read(self, size: int) -> bytes:
+        with self._opened() as stream:
+            return stream.read(size)
+
+    @contextmanager
+    def _opened(self) -> Iterator[BufferedIOBase]:
         try:
             with gzip.open(self.path) if self.is_gzip else open(self.path, "rb") as stream:
-                return stream.read(size)
+                yield stream
         except FileNotFoundError:
             raise
         except (OSError, EOFError, zlib.error) as error:

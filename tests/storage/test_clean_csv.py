@@ -1,0 +1,76 @@
+"""The three readers of CSV must agree: DuckDB's typed one, the tested bulk one, and Python."""
+
+import warnings
+from datetime import date
+
+import pytest
+
+from probdb.errors import DataError
+from probdb.storage.sources import clean_csv, files, textfile
+
+LATE_CELLS = {
+    "1": ["-5", '"7"', "", "007", "-0", "1.5", "1e3", "0x10", "1_0", "+441234567", "9" * 19],
+    "1.5": ["2", "1e-3", "12E3", "-007.5", "+441234567", "-0", str(2**53 + 1), " 007", "nan"],
+    "x": ['"a,""b"""', '""', "e\u0301", " y", '"y "', "y\u00a0z", "y\u3000", 'y"z', '"y\nz"'],
+    "2024-01-31": ["2000-02-29", "1900-02-29", "2024-04-31", "24-01-31", "2024-01-31 10:00:00"],
+    "10:00:00": ["10:00:00.5", "24:00:00"],
+    "2024-01-31T10:00:00Z": ["2024-01-31 10:00:00-05:30", "2024-01-31 10:00:00"],
+    "true": ["FALSE", "t"],
+}
+
+
+@pytest.fixture
+def outcome(store, monkeypatch):
+    monkeypatch.setattr(clean_csv, "_BLOCK_BYTES", 200)
+
+    def load(path, head_bytes, **options):
+        monkeypatch.setattr(textfile, "_HEAD_BYTES", head_bytes)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return store.load(path, **options), store.types()
+        except DataError as error:
+            return str(error)
+
+    return load
+
+
+@pytest.mark.parametrize("usual", LATE_CELLS)
+def test_a_late_cell_is_read_as_an_early_one(outcome, write, usual):
+    for cell in LATE_CELLS[usual]:
+        path = write("a,p\n" + f"{usual},0.5\n" * 40 + f"{cell},0.25\n")
+        assert outcome(path, 100) == outcome(path, 1 << 20), cell
+
+
+@pytest.mark.parametrize("last", [",\n", "\n\n", "Total,1\n", "y,1,1\n", "y\n", "y,1\r\n", "y,2"])
+def test_a_late_row_is_read_as_an_early_one(outcome, write, last):
+    path = write("a,p\n" + "x,0.025\n" * 40 + last)
+    assert outcome(path, 100) == outcome(path, 1 << 20)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "options"),
+    [
+        ("a,b,p\n", '-1,"é, x",1e-05\n', {}),
+        ('\ufeff"a";"b";"p"\r\n', "2024-02-29;true;0,5\r\n", {}),
+        ("\ufeff", "1\tx y\t0.5\n", {"columns": ["a", "b", "p"]}),
+    ],
+)
+def test_a_clean_file_needs_no_test_of_its_cells(outcome, write, monkeypatch, head, row, options):
+    path = write(head + row * 40 + row.rstrip())
+    expected = outcome(path, 1 << 20, **options)
+    monkeypatch.setattr(files, "stage_in_bulk", None)
+    assert outcome(path, 100, **options) == expected
+    assert len(expected[0]) == 41
+
+
+def test_the_callers_date_format_holds_beyond_the_sample(outcome, write):
+    path = write("a,p\n" + "2024-01-01,1\n" * 40 + "2024-01-02,1\n")
+    assert outcome(path, 100, date_format="%Y-%d-%m")[0][-1] == (date(2024, 2, 1), 1)
+
+
+@pytest.mark.parametrize("opening", ["SELECT 1", "BEGIN"])
+def test_a_late_fault_leaves_the_old_table(store, outcome, write, opening):
+    store.execute(opening)
+    store.load([(1, 0.5)], columns=["a", "p"])
+    assert "row 41" in outcome(write("a,p\n" + "1,0.5\n" * 40 + "2,1.5\n"), 100)
+    assert (store.execute("FROM t")[1], store.roles()[0]) == ([(1, 0.5)], "p")
