@@ -244,6 +244,7 @@ def test_parameters_stay_values(db):
         "list_transform([1, 2], lambda A: a + 1)",
         "[[x + a for x in [a, 1]] for a in [a + 1]]",
         "struct_pack(a, s)",
+        "(a IN (1, a)).hash() + (s::TEXT).len() + (CASE WHEN a BETWEEN 1 AND a THEN a END).abs()",
         "upper(s).len() + (a - 5).abs() + s[2].len() + [1].list_transform(lambda a: a).list_sum()",
         str(2**127 + 1),
         f"{2**130 + 1} = {2**130}",

@@ -201,7 +201,7 @@ def _restore_columns(receiver: Node, scope: Scope) -> None:
     """In `name.upper()` and `(a + b).abs()`, sqlglot leaves bare identifiers for the columns."""
     for first in list(receiver.find_all(exp.Identifier)):
         parent = first.parent
-        is_operand = isinstance(parent, exp.Func | exp.Binary | exp.Unary | exp.Bracket)
+        is_operand = isinstance(parent, exp.Condition) and not isinstance(parent, exp.Column)
         is_label = first.arg_key == ("expression" if isinstance(parent, exp.Dot) else "this") and (
             isinstance(parent, exp.Dot | exp.PropertyEQ | exp.Kwarg | exp.Anonymous)
         )
