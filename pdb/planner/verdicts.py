@@ -18,8 +18,8 @@ from .rules import Inversion, Rules, Unsafe
 
 # A step is five to ten microseconds of work.
 PLANNING_STEPS = 2_000_000
-# The rules cannot see into a SQL expression, so a long search there seldom ends in a plan.
-_STEPS_WITH_EXPRESSIONS = 200_000
+# With SQL expressions or negation inside a rule, a long search ends in no plan or in a huge one.
+_STEPS_BEYOND_UNIONS = 100_000
 
 
 @lru_cache(maxsize=256)
@@ -40,7 +40,7 @@ def decide(query: Query, with_lattices: bool = False) -> Verdict:
 
 
 def _attempt(query: Query, with_lattices: bool) -> Verdict:
-    steps = _STEPS_WITH_EXPRESSIONS if _has_expression(query.body) else PLANNING_STEPS
+    steps = _STEPS_BEYOND_UNIONS if _is_beyond_unions(query.body) else PLANNING_STEPS
     events = Events(layouts_of(query.body), Budget(steps))
     try:
         event = events.of_formula(query.body)
@@ -87,9 +87,12 @@ def _elements(inversion: Inversion, rules: Rules) -> tuple[Element, ...]:
     return tuple(map(element, sorted({*polynomial, bottom}, key=lambda u: (len(u), sorted(u)))))
 
 
-def _has_expression(formula: Formula) -> bool:
-    is_one = isinstance(formula, logic.Test | logic.Computed)
-    return is_one or any(map(_has_expression, logic.children(formula)))
+def _is_beyond_unions(formula: Formula) -> bool:
+    if isinstance(formula, logic.Test | logic.Computed):
+        return True
+    if isinstance(formula, Not) and logic.free_variables(formula) and any(atoms_of(formula)):
+        return True
+    return any(map(_is_beyond_unions, logic.children(formula)))
 
 
 def _dichotomy_applies(formula: Formula) -> bool:
