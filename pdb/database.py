@@ -11,7 +11,7 @@ from .errors import LimitError, QueryError
 from .logic.query import Query
 from .options import Method, Numbers, Options, Progress
 from .parse.literals import Parameters
-from .parse.reader import read
+from .parse.reader import read_together
 from .parse.statement import Statement
 from .result import Result
 from .storage import loading, statements
@@ -62,8 +62,7 @@ class Database:
         """Every answer to SQL or first-order text, with its probability."""
         options = Options(method, numbers, epsilon, delta, timeout, seed, top, None, self._progress)
         with self._engine.snapshot():
-            statement = read(text, params, self._catalog)
-            evidence = None if given is None else self._evidence(given, params)
+            statement, evidence = self._read(text, params, given)
             return self._run(statement, options, evidence)
 
     def spark_frame(
@@ -85,8 +84,7 @@ class Database:
 
         options = Options(method, "float", epsilon, delta, timeout, seed)
         with self._engine.snapshot():
-            statement = read(text, params, self._catalog)
-            evidence = None if given is None else self._evidence(given, params)
+            statement, evidence = self._read(text, params, given)
             return answers_frame(self._on_spark.engine, statement, options, evidence)
 
     def explain(
@@ -102,7 +100,7 @@ class Database:
 
         options = Options(method, progress=self._progress)
         with self._engine.snapshot():
-            statement = read(text, params, self._catalog)
+            statement, _ = self._read(text, params)
             return explain(self._engine, statement, options, analyze)
 
     def compile(
@@ -119,7 +117,7 @@ class Database:
 
         options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
-            query = self._single(text, params, "compile")
+            query = _single(self._read(text, params)[0], "compile")
             check_tables(self._engine, query.tables)
             return compile_query(self._engine, query, kind, answer, options)
 
@@ -138,7 +136,7 @@ class Database:
         self._on_duckdb("influence")
         options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
-            query = self._single(text, params, "influence")
+            query = _single(self._read(text, params)[0], "influence")
             return influence(self._engine, query, answer, measure, options)
 
     def load(
@@ -211,20 +209,24 @@ class Database:
             raise error
         return result
 
-    def _evidence(self, text: str, params: Parameters) -> Query:
-        evidence = self._single(text, params, "given")
-        if evidence.head:
+    def _read(
+        self, text: str, params: Parameters, given: str | None = None
+    ) -> tuple[Statement, Query | None]:
+        texts = [text] if given is None else [text, given]
+        statement, *rest = read_together(texts, params, self._catalog)
+        evidence = _single(rest[0], "given") if rest else None
+        if evidence and evidence.head:
             raise QueryError(
                 "given must be a Boolean query, but this one has answer columns. "
                 "In SQL, write SELECT conf() FROM ..."
             )
-        return evidence
+        return statement, evidence
 
-    def _single(self, text: str, params: Parameters, asker: str) -> Query:
-        statement = read(text, params, self._catalog)
-        if statement.sums or statement.having or statement.limit is not None or statement.offset:
-            raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
-        return statement.queries[0]
+
+def _single(statement: Statement, asker: str) -> Query:
+    if statement.sums or statement.having or statement.limit is not None or statement.offset:
+        raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
+    return statement.queries[0]
 
 
 def _cut(statement: Statement, top: int) -> Statement:

@@ -71,6 +71,21 @@ def test_only_probdb_errors_escape(shared_db, seed):
     assert answered > 10
 
 
+def test_a_list_of_parameters_is_shared_with_the_evidence_and_all_used(shared_db):
+    shared_db.load("m", [(1, 0.9), (2, 0.5)], columns=["a", "p"])
+    query, given = "SELECT a FROM m WHERE a >= {}", "SELECT conf() FROM m WHERE a = {}"
+    rows = shared_db.query(query.format("$1"), [1, 2], given=given.format("$2")).rows
+    assert rows == [(2, 1.0), (1, 0.9)]
+    with pytest.raises(probdb.QueryError, match="Parameter 2 of 2 is not used"):
+        shared_db.query(query.format("?"), [1, 2], given=given.format("?"))
+
+
+def test_expressions_reach_duckdb_as_they_were_written(shared_db):
+    shared_db.load("j", [(1, '{"a": 2}', 0.5)], columns=["a", "doc", "p"])
+    text = "SELECT reduce([1, 2, a], lambda x, y: x + y), doc::JSON -> '$..a' FROM j"
+    assert shared_db.query(text).rows == [(4, ["2"], 0.5)]
+
+
 def test_spark_frame_is_refused_without_spark(shared_db):
     with pytest.raises(probdb.QueryError, match="needs a database on Spark"):
         shared_db.spark_frame("SELECT 1")

@@ -185,14 +185,15 @@ def _conjuncts(formula: Formula) -> Iterator[Formula]:
 
 def _components(parts: Iterable[Formula], fixed: set[Var]) -> list[list[Formula]]:
     """The parts, grouped by the variables that they share beyond the `fixed` ones."""
-    groups: list[tuple[set[Var], list[Formula]]] = []
-    for part in parts:
+    groups: dict[int, tuple[set[Var], list[Formula]]] = {}
+    owners: dict[Var, int] = {}
+    for number, part in enumerate(parts):
         variables = free_variables(part) - fixed
-        touched = [group for group in groups if group[0] & variables]
-        groups = [group for group in groups if not group[0] & variables]
+        touched = [groups.pop(n) for n in sorted({owners[v] for v in variables if v in owners})]
         members = [member for group in touched for member in group[1]]
-        groups.append((variables.union(*(group[0] for group in touched)), [*members, part]))
-    return [members for _, members in groups]
+        groups[number] = variables.union(*(group[0] for group in touched)), [*members, part]
+        owners |= dict.fromkeys(groups[number][0], number)
+    return [members for _, members in groups.values()]
 
 
 def _split_components(parts: list[Formula], fixed: set[Var]) -> list[Formula]:

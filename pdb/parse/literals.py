@@ -64,17 +64,34 @@ def number(text: str) -> Literal:
     return _double(float(text)) if "e" in text.lower() else _exact(Decimal(text))
 
 
+class Positional(dict[str, Any]):
+    """A list of values as `$1`, `$2`, ..., which notes those that are asked for."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        super().__init__((str(position), value) for position, value in enumerate(values, 1))
+        self._unused = dict.fromkeys(self)
+
+    def __getitem__(self, name: str) -> Any:
+        self._unused.pop(name, None)
+        return super().__getitem__(name)
+
+    def require_all_used(self) -> None:
+        for position in self._unused:
+            raise QueryError(
+                f"Parameter {position} of {len(self)} is not used. Each text counts its own ? "
+                "from 1, so write $1, $2 and so on to share a list with `given`."
+            )
+
+
 def parameter(name: str, params: Parameters) -> Literal:
-    """The value of `$name`. A sequence supplies `$1`, `$2`, ..."""
-    if isinstance(params, Mapping):
-        given = {str(key): value for key, value in params.items()}
-    else:
-        given = {str(position): value for position, value in enumerate(params or (), 1)}
-    found = name if name in given else next((k for k in given if fold(k) == fold(name)), None)
+    """The value of `$name`."""
+    given = params if isinstance(params, Mapping) else Positional(params or ())
+    keys = {str(key): key for key in given}
+    found = name if name in keys else next((k for k in keys if fold(k) == fold(name)), None)
     if found is None:
-        hint = did_you_mean(name, given)
+        hint = did_you_mean(name, keys)
         raise QueryError(f"No value was given for the parameter ${name}.{hint}")
-    return literal(given[found])
+    return literal(given[keys[found]])
 
 
 def check_text(text: str) -> None:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from sqlglot import exp, parse_one
+from sqlglot import exp
 
 from ..errors import QueryError
 from ..storage import trees
@@ -59,10 +59,6 @@ def to_spark(tree: Tree, context: Context, pretty: bool = False) -> str:
         return _NODES[type(node)](node) if type(node) in _NODES else node
 
     return rewritten(tree.copy()).sql("spark", copy=False, pretty=pretty)
-
-
-def parsed(sql: str) -> Tree:
-    return parse_one(sql, dialect="duckdb")
 
 
 def _reads_row_ids(table: exp.Table) -> bool:

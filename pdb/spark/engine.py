@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sqlglot import parse_one
 
 from ..answers import Row
 from ..errors import DataError, Error, QueryError
@@ -19,7 +20,7 @@ from ..storage.duck import DuckDBEngine, Parameters
 from ..storage.quoting import quote_text
 from ..storage.trees import Tree
 from . import expressions
-from .dialect import backquote, parsed, to_spark
+from .dialect import backquote, to_spark
 
 Frame = Any  # a DataFrame, of a classic session or of Spark Connect
 
@@ -71,7 +72,7 @@ class SparkEngine:
         with self.snapshot():
             self._guarding = False
             try:
-                return self.render(parsed(sql))
+                return self.render(parse_one(sql, dialect="duckdb"))
             finally:
                 self._guarding = True
 

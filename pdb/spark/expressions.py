@@ -15,12 +15,12 @@ from pyspark.sql.functions import arrow_udf
 from sqlglot import exp
 
 from ..errors import QueryError
+from ..parse.sql.syntax import parse_fragment
 from ..parse.values import family
 from ..storage import trees
 from ..storage.duck import DuckDBEngine
 from ..storage.quoting import quote_text
 from ..storage.trees import Tree
-from .dialect import parsed
 from .types import portable, spark_name
 
 _COMPARISONS = (
@@ -41,7 +41,7 @@ def is_native(sql: str) -> bool:
     >>> is_native("$1 IN ('a', 'b') OR $2 LIKE 'c%'"), is_native("upper($1) = 'A'")
     (True, False)
     """
-    return _is_native(parsed(sql))
+    return _is_native(parse_fragment(sql))
 
 
 def _is_native(node: Tree) -> bool:
@@ -72,7 +72,7 @@ def function_for(sql: str, scratch: DuckDBEngine, time_zone: str) -> Any:
             f"{clock[0]} is not supported on Spark, where each executor would read its own clock. "
             "Pass the time as a parameter."
         )
-    placeholders = list(parsed(sql).find_all(exp.Placeholder))
+    placeholders = list(parse_fragment(sql).find_all(exp.Placeholder))
     count = max((int(placeholder.name) for placeholder in placeholders), default=0)
     names = [f"a{n}" for n in range(count)]
     text = trees.filled(sql, list(map(trees.field, names))).sql("duckdb")

@@ -13,9 +13,10 @@ from typing import Any
 
 from ..errors import DataError, QueryError, did_you_mean
 from ..logic.schema import Key, Table
+from ..parse.names import fold
 from .duck import DuckDBEngine
 from .entries import Entry
-from .quoting import fold, quote, quote_text
+from .quoting import quote, quote_text
 
 FORMAT = 1
 _MARK = "probdb:"

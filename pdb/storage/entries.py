@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..parse.names import fold
 from .duck import DuckDBEngine
-from .quoting import NAME_PATTERN, fold, quote, split_name
+from .quoting import NAME_PATTERN, quote, split_name
 
 Path = tuple[str, ...]  # a database, then a schema and any schemas nested in it
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 
 from ..answers import Row
+from ..parse.names import fold
 from .duck import DuckDBEngine
-from .quoting import fold
 
 # Listing DuckDB's functions takes longer than most queries, so the usual ones are spelled out.
 COMMON = {

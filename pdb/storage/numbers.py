@@ -11,6 +11,7 @@ from ..errors import DataError, QueryError
 Stored = float | int | Decimal | str
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+/0*[1-9]\d*|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?)\s*", re.ASCII)
+_RANGE = re.compile(r"\s*0?\.\d+\s*-\s*[01]?\.?\d+\s*")
 
 
 def rational(stored: Stored) -> Fraction:
@@ -61,6 +62,8 @@ def probability_fault(text: str | None) -> str | None:
         return "is missing"
     if is_number(text):
         return None if 0 <= rational(text) <= 1 else "is not between 0 and 1"
+    if _RANGE.fullmatch(text):
+        return "looks like a range, not one number"
     try:
         value = symbolic(text)
     except DataError as error:

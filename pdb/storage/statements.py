@@ -11,13 +11,13 @@ from ..answers import Row
 from ..errors import DataError, Error, QueryError
 from ..logic.schema import Table
 from ..parse.literals import check_text
+from ..parse.names import fold
 from .catalog import Catalog
 from .checks import check_probabilities
 from .declarations import Declaration
 from .duck import Parameters
 from .entries import TEMPORARY, Entry, listing
 from .probability_type import ProbabilityColumn, find_probability_column
-from .quoting import fold
 
 Output = tuple[list[str], list[Row]]
 

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from sqlglot import exp, parse_one
+from sqlglot import exp
 
 from ..logic.formula import (
     NULL,
@@ -28,6 +28,7 @@ from ..logic.formula import (
     Xor,
 )
 from ..logic.schema import ROW_ID, Column, Table
+from ..parse.sql.syntax import parse_fragment
 
 Tree = exp.Expr
 Scope = Mapping[Var, Tree]
@@ -135,7 +136,7 @@ def same(left: Tree, right: Tree, nullable: bool) -> Tree:
 
 @lru_cache(maxsize=1024)
 def _parsed(sql: str) -> Tree:
-    return parse_one(sql, dialect="duckdb")
+    return parse_fragment(sql)
 
 
 def scan(table: Table, alias: str, with_row_id: bool = False) -> Tree:

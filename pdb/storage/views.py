@@ -4,9 +4,10 @@ import json
 import re
 from collections.abc import Iterator
 
+from ..parse.names import fold
 from .duck import DuckDBEngine
 from .entries import Entry
-from .quoting import NAME_PATTERN, fold
+from .quoting import NAME_PATTERN
 
 _DEFINITION = re.compile(
     rf"CREATE (?:\w+ )*?VIEW (?:{NAME_PATTERN}\.?)++ "

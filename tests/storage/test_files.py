@@ -70,6 +70,34 @@ def test_assumptions_are_reported(store, write, content, warning):
 
 
 @pytest.mark.parametrize(
+    ("content", "options", "warning"),
+    [
+        ("d,p\n1/13/24,0.5\n10/2/23,0.5\n", {}, "year of two digits.*date_format"),
+        ("d,p\n31-Jan-24,0.5\n2-Feb-24,0.5\n", {}, "year of two digits"),
+        ("code,p\n250.1,0.5\n250.10,0.5\n", {}, "250.10, which are one number"),
+        ("name,firm\nBob,Birch\n", {"prob": None, "columns": ["a", "b"]}, "taken for data"),
+    ],
+)
+def test_doubts_are_reported(store, write, content, options, warning):
+    with pytest.warns(UserWarning, match=warning):
+        assert len(store.load(write(content), **options)) == 2
+
+
+def test_a_range_is_not_taken_for_a_subtraction(store, write):
+    with pytest.raises(DataError, match="looks like a range"):
+        store.load(write("a,p\n1,0.9-0.8\n"))
+
+
+def test_formulas_without_values_are_reported(store, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["a", "p"], ["=2*3", 0.5], [4, 0.5]):
+        book.active.append(row)
+    book.save(tmp_path / "x.xlsx")
+    with pytest.warns(UserWarning, match="formulas without stored values"):
+        assert store.load(tmp_path / "x.xlsx") == [(None, 0.5), (4, 0.5)]
+
+
+@pytest.mark.parametrize(
     ("content", "message", "option", "value"),
     [
         (

@@ -129,7 +129,10 @@ class Scope:
                 if found := self.find(parts[at], parts[at - 1] if at else ""):
                     return found, parts[at + 1 :]
             name = ".".join(parts)
-            raise Fault(f"There is no column {name}.{did_you_mean(name, self._names(len(parts)))}")
+            hint = did_you_mean(name, self._names(len(parts)))
+            if fold(name) == "prob":
+                hint = " Select conf() for an answer's probability, and test it in HAVING."
+            raise Fault(f"There is no column {name}.{hint}")
 
     def _names(self, parts: int) -> list[str]:
         fields = (*self.fields, *self.aliases)

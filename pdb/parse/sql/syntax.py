@@ -190,6 +190,8 @@ def _syntax_error(error: ParseError, tokens: list[Token]) -> Fault:
     token = next((token for token in tokens if (token.line, token.col) == place), tokens[-1])
     problem = str(details.get("description", "")).partition(" but got ")[0]
     advice = f" {problem}." if problem.startswith("Expect") else ""
+    if any(each.text.lower() == "given" for each in tokens):
+        advice += " GIVEN is the shell's: in Python, pass the evidence as given=."
     return Fault(f"Syntax error at or near {token.text[:40]!r}.{advice}", token.start)
 
 

@@ -152,6 +152,11 @@ class _Column:
             self._request.notes.append(f"column {self.name} {note}")
         if is_integer:
             return self._reading("integer", found)
+        if twins := [t for t in self.texts if f"{t}0" in found and mark in t and t[-1] != "0"]:
+            self._request.notes.append(
+                f"column {self.name} has {twins[0]} and {twins[0]}0, which are one number. If they "
+                "are codes, load them as text, from a data frame or a JSON file"
+            )
         return self._reading("number", {cell: float(n) for cell, n in found.items()}, mark)
 
     def _require_one_meaning(self) -> None:
@@ -214,6 +219,11 @@ class _Column:
     def _note_near_miss(self, decimal: str) -> None:
         """Say why a column that looks like numbers or dates is text."""
         cells: Collection[Cell] = self._numbers[:100] + self.texts[:100]
+        if self.texts and all(map(dates.has_short_year, self.texts[:100])):
+            self._request.notes.append(
+                f"column {self.name} is text. If {self.texts[0]!r} is a date with a year of two "
+                'digits, pass its format, as in date_format="%m/%d/%y" or date_format="%d-%b-%y"'
+            )
         if self._is_text or 2 * sum(map(_looks_typed, cells)) <= len(cells):
             return
         odd = (t for t in self.texts if not (numerals.is_number(t, decimal) or dates.is_date(t)))

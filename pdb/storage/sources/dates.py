@@ -27,6 +27,9 @@ _SPELLINGS = [
         rf"{_NAME} {_DAY},? {_YEAR}",
     )
 ]
+_SHORT_YEAR = re.compile(
+    rf"(\d\d?/\d\d?/|\d\d\.\d\d\.|\d\d-\d\d-|\d\d?[ -]{_NAME}[ -])\d\d{_CLOCK}", re.IGNORECASE
+)
 
 
 def read_date(text: str, order: str) -> date:
@@ -76,3 +79,8 @@ def read_time(text: str) -> time:
 def is_date(text: str) -> bool:
     """Whether it has the shape of one."""
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS)
+
+
+def has_short_year(text: str) -> bool:
+    """Whether it has the shape of a date, but leaves the century and perhaps more in doubt."""
+    return _SHORT_YEAR.fullmatch(text) is not None

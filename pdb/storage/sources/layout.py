@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from ..quoting import fold
+from ...parse.names import fold
 from . import numerals
 from .columns import MISSING, Cell, Grid, is_typed
 from .request import Request
@@ -134,6 +134,8 @@ def _has_header(rows: Sequence[Cells], request: Request) -> bool:
     # A lone word above probabilities may be a symbol.
     probability = request.probability_place(request.columns)
     signs = [at for at in odd if at != probability or request.is_probability_name(first[at])]
+    if not any(is_typed(cell) for row in rows for cell in row):
+        request.notes.append("all of it is text, so its first row is taken for data, not a header")
     if not signs or _has_data(first):
         return False
     request.notes.append(f"columns replaces the header {', '.join(map(str, filter(None, first)))}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ...errors import DataError, QueryError
-from ..quoting import fold
+from ...parse.names import fold
 
 PROBABILITY_NAMES = ("p", "prob", "probability", "confidence", "match_probability")
 _OPTIONS = ("encoding", "delimiter", "decimal", "date_format", "sheet")

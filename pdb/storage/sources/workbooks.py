@@ -1,8 +1,10 @@
 """Reads spreadsheets."""
 
 import io
+import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, time, timedelta
 
@@ -15,6 +17,14 @@ from .textfile import TextFile
 
 Rows = list[list[Cell]]
 
+# Calamine does not tell these from empty cells.
+_FAULTS = {
+    b' t="e"': "the workbook has cells with errors such as #DIV/0!, read as NULL",
+    rb'(?<!t="str")><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>': (
+        "the workbook has formulas without stored values, read as NULL. Open it and save it again"
+    ),
+}
+
 
 def read_workbook(file: TextFile, request: Request) -> Grid:
     content = io.BytesIO(file.content())
@@ -23,17 +33,15 @@ def read_workbook(file: TextFile, request: Request) -> Grid:
         rows = _rows(workbook, _choose_sheet(workbook, request))
     except CalamineError as error:
         raise request.error(f"it cannot be read as a workbook: {error}") from None
-    if _has_error_cells(content):
-        request.notes.append("the workbook has cells with errors such as #DIV/0!, read as NULL")
+    request.notes.extend(_hidden_faults(content))
     return find_table(rows, range(1, len(rows) + 1), "row", request).grid
 
 
-def _has_error_cells(content: io.BytesIO) -> bool:
-    """Calamine does not tell them from empty cells."""
+def _hidden_faults(content: io.BytesIO) -> Iterator[str]:
     with suppress(zipfile.BadZipFile, zlib.error), zipfile.ZipFile(content) as archive:
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(b' t="e"' in archive.read(name) for name in sheets)
-    return False
+        for name in archive.namelist():
+            sheet = archive.read(name) if name.startswith("xl/worksheets/") else b""
+            yield from (note for sign, note in _FAULTS.items() if re.search(sign, sheet))
 
 
 def _choose_sheet(workbook: CalamineWorkbook, request: Request) -> str:
