@@ -16,7 +16,7 @@ from .parse.statement import Statement
 from .result import Result
 from .storage import loading, statements
 from .storage.catalog import Catalog
-from .storage.checks import check_tables
+from .storage.checks import check_query
 from .storage.duck import DuckDBEngine
 from .storage.store import Store
 
@@ -118,7 +118,7 @@ class Database:
         options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
             query = _single(self._read(text, params)[0], "compile")
-            check_tables(self._engine, query.tables)
+            check_query(self._engine, query)
             return compile_query(self._engine, query, kind, answer, options)
 
     def influence(
@@ -199,8 +199,9 @@ class Database:
         return cast("SparkCatalog", self._catalog)
 
     def _run(self, statement: Statement, options: Options, given: Query | None) -> Result:
-        if options.top is not None:
-            statement = _cut(statement, options.top)
+        if options.top is not None and statement.sums:
+            raise QueryError("top does not combine with expected(). Use ORDER BY and LIMIT.")
+        statement = replace(statement, best=options.top)
         answers = routing.run(self._engine, statement, options, given)
         result = Result(statement.columns, answers)
         if answers.limit_reached:
@@ -227,9 +228,3 @@ def _single(statement: Statement, asker: str) -> Query:
     if statement.sums or statement.having or statement.limit is not None or statement.offset:
         raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
     return statement.queries[0]
-
-
-def _cut(statement: Statement, top: int) -> Statement:
-    if not statement.most_probable_first or statement.offset:
-        raise QueryError("top does not combine with ORDER BY, OFFSET or expected(). Use LIMIT.")
-    return replace(statement, limit=top if statement.limit is None else min(top, statement.limit))

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -18,6 +18,7 @@ from .parse.statement import Cell, Cutoff, Ordering, Statement, Sum
 from .parse.values import family
 
 Bounds = tuple[float, float]
+_Term = tuple[Any, Any, Bounds | None]  # of an expectation: a weight, a probability, its bounds
 
 _COMPARISONS = {
     "=": operator.eq,
@@ -50,6 +51,8 @@ def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "flo
     for test in statement.having:
         passed = _passes(statement, wide.rows, test)
         wide = _pick(wide, [i for i, passes in enumerate(passed) if passes])
+    if statement.best is not None:
+        wide = _pick(wide, _most_probable_first(wide.rows, must_rank=True)[: statement.best])
     stop = None if statement.limit is None else statement.offset + statement.limit
     wide = _pick(wide, _ordered(statement, wide.rows)[statement.offset : stop])
     if statement.outputs is None:
@@ -82,7 +85,7 @@ def _expectations(statement: Statement, answers: list[Answers], numbers: Numbers
     groups: dict[Any, Row] = {}
     totals = []
     for how, query, part in triples:
-        terms: dict[Any, list[tuple[Any, Any, Bounds | None]]] = {}
+        terms: dict[Any, list[_Term]] = {}
         for i, row in enumerate(part.rows):
             key = hashable(row[: how.groups])
             groups.setdefault(key, row[: how.groups])
@@ -90,6 +93,8 @@ def _expectations(statement: Statement, answers: list[Answers], numbers: Numbers
             terms.setdefault(key, []).append(
                 (weight, row[-1], part.bounds[i] if part.bounds else None)
             )
+        if part.bounds and not part.limit_reached:
+            _refuse_cancelling_estimates(terms.values())
         totals.append(terms)
     rows = [
         (*group, *(_total(terms.get(key, []), numbers) for terms in totals))
@@ -99,6 +104,17 @@ def _expectations(statement: Statement, answers: list[Answers], numbers: Numbers
     if any(part.bounds is not None for part in answers):
         bounds = [_total_bounds(totals[-1].get(key, [])) for key in groups]
     return _merged(answers, rows, bounds)
+
+
+def _refuse_cancelling_estimates(sums: Iterable[list[_Term]]) -> None:
+    for terms in sums:
+        estimated = any(weight and ends and ends[0] < ends[1] for weight, _, ends in terms)
+        weights = [weight for weight, _, _ in terms]
+        if estimated and min(weights) < 0 < max(weights):
+            raise QueryError(
+                "expected(sum()) over values of both signs cannot be estimated to a relative "
+                "error. Leave out epsilon, or sum the positive and the negative values apart."
+            )
 
 
 def _merged(answers: list[Answers], rows: list[Row], bounds: list[Bounds] | None) -> Answers:
@@ -115,7 +131,7 @@ def _weight(how: Sum, row: Row, summed: bool) -> Any:
     return 1 if how.weight is None or summed else row[how.weight] or 0
 
 
-def _total(terms: list[tuple[Any, Any, Bounds | None]], numbers: Numbers) -> Any:
+def _total(terms: list[_Term], numbers: Numbers) -> Any:
     if not terms:
         return _convert(0, numbers)
     if isinstance(terms[0][1], float):
@@ -126,7 +142,7 @@ def _total(terms: list[tuple[Any, Any, Bounds | None]], numbers: Numbers) -> Any
     return sum(chance * _convert(weight, "rational") for weight, chance, _ in terms)
 
 
-def _total_bounds(terms: list[tuple[Any, Any, Bounds | None]]) -> Bounds:
+def _total_bounds(terms: list[_Term]) -> Bounds:
     ends = [sorted(float(w) * float(end) for end in bounds or (p, p)) for w, p, bounds in terms]
     return sum(low for low, _ in ends), sum(high for _, high in ends)
 
@@ -170,7 +186,7 @@ def _numeric(rows: list[Row], position: int) -> list[Any]:
 
 def _ordered(statement: Statement, rows: list[Row]) -> Sequence[int]:
     """Positions of the rows in the query's order, and within that the most probable first."""
-    order = _most_probable_first(statement, rows)
+    order = _most_probable_first(rows, statement.limit is not None and not statement.order)
     for ordering in reversed(statement.order):
         keys = _sort_keys(statement, rows, ordering)
         nulls = [i for i in order if keys[i] is None]
@@ -180,14 +196,15 @@ def _ordered(statement: Statement, rows: list[Row]) -> Sequence[int]:
     return order
 
 
-def _most_probable_first(statement: Statement, rows: list[Row]) -> Sequence[int]:
+def _most_probable_first(rows: list[Row], must_rank: bool) -> Sequence[int]:
     order: Sequence[int] = range(len(rows))
     try:
         chances = _numeric(rows, -1)
     except QueryError:
-        if statement.limit is not None and not statement.order:
+        if must_rank:
             raise QueryError(
-                "Symbolic probabilities have no order, so LIMIT needs ORDER BY."
+                "Symbolic probabilities have no order, so top cannot be used, and LIMIT needs "
+                "ORDER BY."
             ) from None
         chances = [0] * len(rows)
     if len(rows) <= _FEW_ROWS:

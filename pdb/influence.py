@@ -14,7 +14,7 @@ from .lifted.unrolling import unroll
 from .logic.query import Query
 from .options import Options, require_choice
 from .routing import verdict_for
-from .storage.checks import check_tables
+from .storage.checks import check_query, check_tables
 from .storage.engine import Engine
 from .storage.fetching import rows_by_id
 
@@ -28,7 +28,7 @@ def influence(
     require_choice("measure", measure, ("gradient", "shapley"))
     refuse_alternatives(query, "influence")
     checked_answer(query, answer)
-    check_tables(engine, query.tables)
+    check_query(engine, query)
     if measure == "gradient" and not any(table.symbolic for table in query.tables):
         event = query if answer is None else pinned(engine, query, answer)
         if (ranking := _by_plan(engine, event)) is not None:

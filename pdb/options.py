@@ -42,7 +42,7 @@ class Options:
         if self.top is not None:
             self._require("top", Integral, lambda x: x > 0, "a positive whole number")
         if self.seed is not None:
-            self._require("seed", Integral, lambda x: 0 <= x < 2**64, "a whole number under 2**64")
+            self._require("seed", Integral, lambda x: 0 <= x < 2**64, "an integer in [0, 2**64)")
         if self.timeout == math.inf:
             object.__setattr__(self, "timeout", None)
         if self.numbers != "float" and (self.epsilon is not None or self.method == "approx"):

@@ -1,5 +1,6 @@
 """Sends each query of a statement down the lifted or the grounded route."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
@@ -16,9 +17,11 @@ from .parse.statement import Statement, Sum
 from .planner.plan import Verdict
 from .planner.reasons import reason_for
 from .planner.verdicts import decide
-from .storage.checks import check_tables
+from .storage.checks import check_query
 from .storage.engine import Engine
 from .storage.nulls import has_nulls
+
+_MOST_TERMS = 2**32
 
 
 def run(
@@ -28,6 +31,8 @@ def run(
     if engine.distributed and options.numbers != "float":
         raise QueryError(f'numbers="{options.numbers}" is not supported on Spark.')
     options = replace(options, top=statement.top, threshold=statement.threshold)
+    if statement.sums:  # a sum is within epsilon only if every one of its terms is
+        options = replace(options, delta=max(options.delta / _MOST_TERMS, math.ulp(0)))
     queries = zip(statement.queries, statement.sums or [None], strict=True)
     each = [_answer(engine, query, options, given, total) for query, total in queries]
     return finish(statement, each, options.numbers)
@@ -50,7 +55,7 @@ def checked_plans(
     """
     joint = _joint(query, given)
     plans = _plans(engine, [joint] if given is None else [joint, given], options)
-    check_tables(engine, joint.tables, [key for plan in plans for key in plan.verdict.keys])
+    check_query(engine, joint, [key for plan in plans for key in plan.verdict.keys])
     return plans
 
 

@@ -105,6 +105,6 @@ def test_expectations_are_joined_by_group_whether_summed_already_or_not():
     statement = Statement((weighted, weighted), (), sums=(Sum(1, 1), Sum(1, 1)))
     summed = Answers([(float("nan"), 7.0)], "lifted")
     terms = [(float("nan"), 2, 0.5), (float("nan"), -4, 0.5)]
-    result = finish(statement, [summed, Answers(terms, "approx", [(0.25, 0.75)] * 2)])
+    result = finish(statement, [summed, Answers(terms, "approx", [(0.25, 0.75)] * 2, "time")])
     assert [row[1:] for row in result.rows] == [(7, -1)]
     assert (result.method, result.bounds) == ("approx", [(-2.5, 0.5)])

@@ -171,3 +171,23 @@ def test_dissociation_alone_may_meet_epsilon(too_large_to_ground):
     result = db.query(str(H_0), epsilon=0.01)
     assert (result.method, result.exact) == ("approx", False)
     assert result.probability == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["lifted", "dldd"])
+def test_top_chooses_its_answers_before_they_are_ordered(shared_db, method):
+    load(shared_db, {"R": [(1, 0.5), (2, 0.125), (3, 0.75), (4, 0.25)]})
+    rows = shared_db.query("SELECT * FROM R ORDER BY 1 DESC", method=method, top=2).rows
+    assert rows == [(3, 0.75), (1, 0.5)]
+    assert shared_db.query("FROM R LIMIT 5 OFFSET 1", method=method, top=2).rows == [(1, 0.5)]
+
+
+def test_an_estimated_expectation_keeps_its_relative_error_or_is_refused(shared_db):
+    tables = {"R": [(1, 0.5), (2, 0.5)], "S": [(x, y, 0.5) for x in (1, 2) for y in (1, 2)]}
+    load(shared_db, tables | {"T": tables["R"]})
+    text = """SELECT expected(sum(3 + $k * w)) FROM R r(w)
+        WHERE EXISTS (FROM R a(x) JOIN S s(x, y) USING (x) JOIN T t(y) USING (y))"""
+    estimated = {"method": "approx", "epsilon": 0.1, "seed": 1}
+    exact = shared_db.query(text, {"k": 2}).probability
+    assert shared_db.query(text, {"k": 2}, **estimated).probability == pytest.approx(exact, rel=0.1)
+    with pytest.raises(probdb.QueryError, match="both signs"):
+        shared_db.query(text, {"k": -2}, **estimated)

@@ -43,6 +43,7 @@ class Statement:
     sums: tuple[Sum, ...] = ()
     outputs: tuple[Cell, ...] | None = None  # one per column; None for the wide row as it is
     having: tuple[Cutoff | str, ...] = ()
+    best: int | None = None  # only so many of the most probable rows go on to be ordered
     order: tuple[Ordering, ...] = ()
     limit: int | None = None
     offset: int = 0
@@ -60,9 +61,9 @@ class Statement:
     @property
     def top(self) -> int | None:
         """If set, only so many of the most probable answers can reach the result."""
-        if not self.limit or not self.most_probable_first:
-            return None
-        return self.limit + self.offset if len(self._floors()) == len(self.having) else None
+        reached = self.limit + self.offset if self.limit and self.most_probable_first else None
+        least = min(filter(None, (reached, self.best)), default=None)
+        return least if len(self._floors()) == len(self.having) else None
 
     @property
     def threshold(self) -> float | None:

@@ -68,16 +68,8 @@ def _show_explanation(session: "Session", explained: "Explanation") -> None:
 
 
 def _execute(session: "Session", sql: str) -> None:
-    try:
-        with session.working("running") as database:
-            columns, rows = database._execute(sql, None)
-    except QueryError as error:
-        if missing := re.search(r"Function with name (conf|expected) does not exist", str(error)):
-            raise QueryError(
-                f"{missing[1]}() works only in a query, or in CREATE TABLE ... AS a query. "
-                "Store the answers with that first."
-            ) from None
-        raise
+    with session.working("running") as database:
+        columns, rows = database._execute(sql, None)
     if columns:
         session.printer.plain(columns, rows)
 

@@ -5,15 +5,23 @@ from collections.abc import Iterable, Sequence
 
 from ..answers import Row
 from ..errors import DataError
+from ..logic.query import Query
 from ..logic.schema import Column, Key, Table
 from .engine import Engine
 from .numbers import probability_fault
 from .quoting import quote, quote_each
+from .rounding import check_joined_integers
 from .surveys import surely_distinct
 
 _PROBABILITY_TYPE = re.compile(
     r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|FLOAT|DECIMAL.*|VARCHAR|"NULL"'
 )
+
+
+def check_query(engine: Engine, query: Query, keys: Iterable[tuple[Table, Key]] = ()) -> None:
+    """Check all that a query's answers rely on, given the `keys` that its plan uses."""
+    check_tables(engine, query.tables, keys)
+    check_joined_integers(engine, query.body)
 
 
 def check_tables(

@@ -35,6 +35,18 @@ _HEADER_BYTES, _BLOCK_BYTES = 3 << 12, 1 << 18  # what a DuckDB file is made of
 _LONGEST_KEPT = 100_000
 _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
+# In place of DuckDB's messages, where the cause lies with probdb.
+_HINTS = {
+    r"^Catalog Error: .*Function with name (conf|expected) does not exist": (
+        "conf() and expected() work only in a query, and in the shell's CREATE TABLE ... AS a "
+        "query. Other SQL ignores uncertainty."
+    ),
+    r'^Conversion Error: .* -> "NULL"\)': (
+        "A column that was loaded without any value has no type yet. Give it one, as in "
+        "ALTER TABLE t ALTER c TYPE INTEGER."
+    ),
+}
+
 # Engines on one connection share its transaction, so they share a lock too.
 _locks: WeakKeyDictionary[Connection, AbstractContextManager[Any]] = WeakKeyDictionary()
 _kept: WeakKeyDictionary[Connection, dict[str, Any]] = WeakKeyDictionary()
@@ -246,7 +258,8 @@ def _translated(quoting_sql: bool = False) -> Iterator[None]:
         if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
             raise KeyboardInterrupt from None
         message = str(error) if quoting_sql else _SQL_EXCERPT.sub("", str(error))
-        raise _error_for(error, message) from None
+        hints = (hint for sign, hint in _HINTS.items() if re.search(sign, message))
+        raise _error_for(error, next(hints, message)) from None
 
 
 def _error_for(error: Exception, message: str) -> Error:

@@ -89,7 +89,7 @@ def test_errors_name_the_cause_and_leave_the_shell_usable(run):
         "EXPLAIN r(x, y) GIVEN r(1, _);": "does not take GIVEN",
         "CREATE TABLE r AS r(x, y);": "CREATE OR REPLACE",
         "CREATE TABLE s.t AS r(x, y);": "no schema s",
-        "CREATE VIEW v AS SELECT conf() FROM r;": "conf() works only in a query",
+        "CREATE VIEW v AS SELECT conf() FROM r;": "conf() and expected() work only in a query",
         "r(x, y) GIVEN r(3, _);": "impossible",
         "INSERT INTO r VALUES (3, 'z', 1.5);": "p = 1.5",
         ".tabels": "Did you mean .tables",

@@ -98,6 +98,10 @@ def test_fractions_stay_exact(store, given, stored):
 def test_a_column_without_values_joins_with_anything(store, rows):
     store.load(rows, columns=["a", "p"])
     assert store.execute("FROM t WHERE a = 'x' OR a < 1 OR a = current_date")[1] == []
+    with pytest.raises(DataError, match="ALTER TABLE"):
+        store.execute("INSERT INTO t VALUES (1, 0.5)")
+    store.execute("ALTER TABLE t ALTER a TYPE INTEGER; INSERT INTO t VALUES (1, 0.5)")
+    assert store.execute("FROM t WHERE a = 1")[1] == [(1, 0.5)]
 
 
 @pytest.mark.parametrize(

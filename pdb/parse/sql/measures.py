@@ -57,7 +57,8 @@ class Measures:
             queries, sums = (self._query(self._groups),), ()
         names = tuple(name for name, _, _ in self._columns)
         whole = outputs == list(range(len(self._groups) + len(queries)))
-        return Statement(queries, names, sums, None if whole else tuple(outputs), having, order)
+        cells = None if whole else tuple(outputs)
+        return Statement(queries, names, sums, cells, having, order=order)
 
     def _result_columns(self) -> list[tuple[str, Node, Variable | None]]:
         """The select list, with the probability last and once."""
