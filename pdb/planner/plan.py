@@ -160,6 +160,8 @@ class Verdict:
     plan: Plan | None
     witness: Witness | None = None
     limit: int | None = None  # the steps after which planning stopped, with neither of those
+    # Whether that was a short search, for a query that the rules are not complete for anyway.
+    tentative: bool = False
     proved_hard: bool = False
     # A verdict with a plan, for as long as the columns that the query reads hold no NULL.
     if_no_nulls: "Verdict | None" = None
@@ -168,7 +170,7 @@ class Verdict:
 
     @property
     def safe(self) -> bool | None:
-        return True if self.plan else False if self.witness else None
+        return True if self.plan else False if self.witness or self.tentative else None
 
     @cached_property
     def keys(self) -> frozenset[tuple[Table, Key]]:

@@ -16,6 +16,8 @@ def reason_for(verdict: Verdict) -> str:
         )
         given = f", given the key{'s' * (len(keys) > 1)} {' and '.join(keys)}" if keys else ""
         return f"Safe. {rules} give a plan that runs in polynomial time{given}."
+    if verdict.tentative:
+        return f"Unsafe, no plan found in {verdict.limit:,} steps of planning."
     if verdict.witness is None:
         return (
             f"Planning reached its limit ({verdict.limit:,} steps, {MAX_DEPTH} rules deep), so it "

@@ -40,7 +40,8 @@ def decide(query: Query, with_lattices: bool = False) -> Verdict:
 
 
 def _attempt(query: Query, with_lattices: bool) -> Verdict:
-    steps = _STEPS_BEYOND_UNIONS if _is_beyond_unions(query.body) else PLANNING_STEPS
+    tentative = _is_beyond_unions(query.body)
+    steps = _STEPS_BEYOND_UNIONS if tentative else PLANNING_STEPS
     events = Events(layouts_of(query.body), Budget(steps))
     try:
         event = events.of_formula(query.body)
@@ -56,7 +57,7 @@ def _attempt(query: Query, with_lattices: bool) -> Verdict:
                 None, _witness(unsafe, rules), proved_hard=_dichotomy_applies(query.body)
             )
     except (OverBudget, RecursionError):
-        return Verdict(None, limit=steps)
+        return Verdict(None, limit=steps, tentative=tentative)
     if not with_lattices:
         return verdict
     events.budget.left = steps

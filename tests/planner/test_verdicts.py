@@ -121,3 +121,13 @@ def test_past_the_planning_limit_a_query_is_grounded_and_explain_says_so(db, mon
     assert (explanation.safe, explanation.method) == (None, "dldd")
     assert "reached its limit" in explanation.reason
     assert (result.method, result.probability) == ("dldd", 0.25)
+
+
+def test_a_short_search_beyond_unions_ends_in_no_plan_found(db, monkeypatch):
+    monkeypatch.setattr(verdicts, "_STEPS_BEYOND_UNIONS", 30)
+    load(db, {"R": [(1, 0.5)], "S": [(1, 1, 0.5)]})
+    text = "R(only), not S(only, _)"
+    explanation, result = db.explain(text), db.query(text)
+    assert (explanation.safe, explanation.method) == (False, "dldd")
+    assert "no plan found in 30 steps" in explanation.reason
+    assert (result.method, result.probability) == ("dldd", 0.25)
