@@ -9,7 +9,7 @@ from functools import lru_cache
 from ..logic.constraints import polarity
 from ..logic.formula import Const, is_null_test
 from ..logic.query import Query
-from ..logic.schema import Table
+from ..logic.schema import ROW_ID, Table
 from ..planner.plan import Lookup, Verdict, nodes
 from ..storage import surveys
 from ..storage.engine import Engine
@@ -40,7 +40,7 @@ def _questions(query: Query, verdict: Verdict) -> tuple[list[Table], list[Candid
     sources = (s for b in blocks for group in b.groups if not group.unique for s in group.sources)
     scans = (s for s in sources if isinstance(s, Scan) and _reads_all_rows(s))
     keys = [(scan.match.atoms[0].table, scan.key_columns) for scan in scans]
-    keys = [key for key in dict.fromkeys(keys) if key[0].large]
+    keys = [key for key in dict.fromkeys(keys) if key[0].large and ROW_ID not in key[1]]
     lookups = sum(isinstance(node, Lookup) for node in nodes(verdict.plan))
     return tables, keys, 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
 

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+import sql_worlds
 from oracle import Q_9, Q_W, H, Oracle, assert_answers, load, random_tables, random_union, text_of
 
 from probdb.storage import catalog
@@ -48,3 +49,9 @@ def test_equal_rows_written_later_are_noticed(shared_db, select):
     assert [p for _, p in shared_db.query("FROM k")] == [0.5] * 3
     shared_db.execute(f"DELETE FROM k; INSERT INTO k SELECT *, 0.5 FROM ({select})")
     assert [p for _, p in shared_db.query("FROM k")] == [0.75, 0.5, 0.5]
+
+
+def test_expectations_that_tell_rows_apart_by_their_ids():
+    worlds = sql_worlds.Worlds()
+    worlds.fill(sql_worlds.random_tables(random.Random(1)))
+    worlds.check_expectation("s x JOIN s y ON x.b = y.a JOIN s z ON y.b = z.a", "count(*)")
