@@ -6,8 +6,9 @@
 namespace probdb {
 namespace {
 
-constexpr double kRounding = 1e-10;    // bounds are widened by this share
-constexpr double kGraceSeconds = 0.4;  // past the deadline, to bound the answers not yet seen
+constexpr double kRounding = 1e-10;       // bounds are widened by this share
+constexpr double kGraceSeconds = 0.4;     // past the deadline, to bound the answers not yet seen
+constexpr double kSecondsPerEdge = 1e-5;  // at worst, for a first attempt to count
 
 class Scheduler {
  public:
@@ -27,6 +28,7 @@ class Scheduler {
     goal_ = {ratio, request.delta, scramble(request.seed), request.sampling_only, false};
     if (lineage.evidence >= 0)
       goal_ = {std::sqrt(ratio), goal_.delta / 2, goal_.seed, goal_.sampling_only, true};
+    goal_.settles = true;
   }
 
   Estimates run() {
@@ -57,6 +59,12 @@ class Scheduler {
     Enumerator enumerator;
   };
 
+  // Whether bounds may be enough, or all that there is time for.
+  bool is_in_haste() const {
+    return request_.epsilon > 0 ||
+           kSecondsPerEdge * double(lineage_.children.size()) > monitor_.seconds();
+  }
+
   void start_all(bool count) {
     parallel_for(size_, monitor_.threads, [&](size_t i, unsigned thread) {
       if (open_[i] || out_.states[i] != Estimates::kUnfinished) return;
@@ -80,7 +88,7 @@ class Scheduler {
             ? evidence_->condition(formula)
             : Evidence::Fraction{weigh(formula, lineage_), Interval::point(Chance::certain(true))},
         goal);
-    open->job.start(count);
+    open->job.start(count, is_in_haste());
     open_[i] = std::move(open);
     record(i);
   }

@@ -9,9 +9,29 @@ namespace {
 
 // Before these efforts the work is too slight to be worth dividing up.
 constexpr double kEffortForIdleBounds = 200, kEffortForBoundsAlone = 10;
+// Past this size, even a first attempt to count may take far longer than bounds do.
+constexpr size_t kLargeSize = 20'000;
+// Bounds this close leave the value a tenth of the error that an exact one may have.
+constexpr double kPinned = 1 + 1e-10;
 
 double ticks_for(const Formula& formula, double effort) {
   return effort * (200'000 + 1000 * double(formula.size()));
+}
+
+// Whether it would be all but certain if the inputs of each gate were independent.
+bool looks_certain(const Formula& formula, const Weights& weights) {
+  Weights chances{Chance::certain(true)};
+  chances.reserve(formula.nodes());
+  for (uint32_t id : formula.variables) chances.push_back(weights[id]);
+  const auto of = [&](Lit lit) { return chances[node_of(lit)].negated_if(is_negated(lit)); };
+  for (uint32_t gate = formula.first_gate(); gate < formula.nodes(); ++gate) {
+    const bool is_xor = formula.is_xor(gate);
+    Chance value = Chance::certain(!is_xor);
+    for (Lit input : formula.inputs(gate)) value = is_xor ? value ^ of(input) : value & of(input);
+    chances.push_back(value);
+  }
+  spend(5 * formula.size());
+  return of(formula.root).no < kPinned - 1;
 }
 
 }  // namespace
@@ -19,15 +39,28 @@ double ticks_for(const Formula& formula, double effort) {
 Job::Job(Weighted weighted, const Goal& goal)
     : goal(goal), weights_(std::move(weighted.weights)), formula_(std::move(weighted.formula)) {}
 
-void Job::start(bool count) {
-  choose_form();
-  if (count && !goal.sampling_only)
+void Job::start(bool count, bool haste) {
+  const bool large = formula_.size() > kLargeSize;
+  count &= !goal.sampling_only;
+  count &= !large || !(haste || (goal.settles && looks_certain(formula_, weights_)));
+  if (count) {
+    choose_form();
     known_ = Search(weights_, goal.unlimited_range).count(formula_, ticks_for(formula_, 1));
-  if (!known_.exact) known_ = bounds(formula_, weights_);
+    if (known_.exact) return;
+  }
+  const std::optional<Formula> flat = flatten(formula_);
+  known_ = bounds(flat ? *flat : formula_, weights_);
+  if (count || large) settle_if_pinned();
+}
+
+void Job::settle_if_pinned() {
+  if (goal.settles && known_.high.yes < known_.low.yes * kPinned)
+    known_ = Interval::point(Chance{0.5, 0.5}.choose(known_.low, known_.high));
 }
 
 // Keeps the nested form only if it is narrow, and narrower than its terms.
 void Job::choose_form() {
+  if (std::exchange(has_form_, true)) return;
   std::optional<Formula> flat = flatten(formula_);
   if (!flat) return;
   if (flat->is_gate(node_of(flat->root))) {
@@ -57,6 +90,7 @@ void Job::advance(double effort, bool bounds_help, unsigned threads) {
 }
 
 void Job::divide() {
+  choose_form();
   Split split = split_components(formula_);
   if (!split || split.is_xor) split = {false, false, {}, {std::move(formula_)}};
   formula_ = {};
@@ -86,6 +120,7 @@ void Job::work_on_parts(unsigned threads, const std::function<Interval(Part&)>& 
   }
   parts_.erase(std::remove(parts_.begin(), parts_.end(), nullptr), parts_.end());
   known_.narrow(all.negated_if(negated_));
+  settle_if_pinned();
 }
 
 // A disjunction is sampled whole, since the errors of its parts average out. A conjunction of rare

@@ -18,6 +18,7 @@ struct Goal {
   uint64_t seed = 0;
   bool sampling_only = false;
   bool unlimited_range = false;
+  bool settles = false;  // for bounds that give nine digits, though perhaps not of the complement
 };
 
 class Job {
@@ -26,7 +27,8 @@ class Job {
   Job(const Job&) = delete;
 
   // The first step: counts the formula if that is quick and `count` allows, or else bounds it.
-  void start(bool count);
+  // In `haste`, a large formula gets its bounds before any attempt to count it.
+  void start(bool count, bool haste = false);
   // Works for a time in proportion to `effort`. If `bounds_help`, they may make exactness needless.
   void advance(double effort, bool bounds_help, unsigned threads);
 
@@ -45,6 +47,7 @@ class Job {
     bool out_of_memory = false;
   };
 
+  void settle_if_pinned();
   void choose_form();
   void divide();
   void work_on_parts(unsigned threads, const std::function<Interval(Part&)>& work);
@@ -53,6 +56,7 @@ class Job {
 
   const Weights weights_;
   Formula formula_;  // until it is divided
+  bool has_form_ = false;
   Interval known_;
   // The formula, or its negation, is the conjunction of the parts and of what is settled.
   bool negated_ = false;

@@ -36,6 +36,7 @@ class Monitor {
   Monitor(double seconds, double memory, unsigned threads);
 
   void allow(double seconds);  // from now on; only while no other thread is working
+  double seconds() const { return seconds_; }
   void interrupt() { interrupted_ = true; }
 
   const double memory;  // bytes

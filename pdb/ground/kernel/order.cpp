@@ -8,6 +8,7 @@ namespace {
 
 constexpr uint32_t kWidestBag = 48;
 constexpr unsigned kMostAttempts = 256;
+constexpr size_t kManyVertices = 4096;
 constexpr double kHopeless = 1e13;  // cells; no luck with ties would make this many feasible
 
 ALSO_FOR("popcnt") uint32_t count_shared(const uint64_t* matrix, size_t words, uint32_t vertex,
@@ -186,7 +187,7 @@ class Greedy {
     bag.reserve(kWidestBag);
     while (order.vertices.size() < graph_.size() && order.cells <= most_cells) {
       const uint32_t vertex = queue_.front();
-      if (graph_.degree(vertex) > kWidestBag) break;
+      if (graph_.degree(vertex) > kWidestBag || is_hopeless(order, vertex)) break;
       queue_.remove(vertex);
       const bool advances = rule_ == Rule::kSweep && graph_.degree(vertex) > 2;
       graph_.eliminate(vertex, bag);
@@ -204,6 +205,13 @@ class Greedy {
   }
 
  private:
+  // Many vertices are left, and even the best has too large a bag. Going on would only add edges.
+  bool is_hopeless(const Order& order, uint32_t best) const {
+    const size_t left = graph_.size() - order.vertices.size();
+    return left > kManyVertices && graph_.degree(best) > 16 &&
+           std::ldexp(double(left), int(graph_.degree(best))) > kHopeless;
+  }
+
   void rescore(uint32_t vertex) {
     queue_.place(vertex, score(vertex), seed_ && scramble(seed_++) % 2);
   }
