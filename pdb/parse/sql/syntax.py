@@ -33,6 +33,7 @@ _TRIPPED = (
     ValueError,
 )
 _OUT_OF_NODES = "Maximum number of AST nodes"
+_QUANTIFIERS: dict[str, type[Node]] = {"all": exp.All, "some": exp.Any, "exists": exp.Exists}
 _OPENERS = {"select", "with", "from", "values", "table", "pivot", "unpivot", "("}
 # What users call the parts that sqlglot calls otherwise.
 _NAMES = {
@@ -181,6 +182,11 @@ def _parse(tokens: list[Token], text: str) -> Node:
     assert tree is not None
     for node in tree.walk():
         node.comments = None
+    for call in list(tree.find_all(exp.Anonymous)):
+        # Before two opening parentheses, sqlglot takes these for functions.
+        kind = _QUANTIFIERS.get(call.name.lower())
+        if kind and [isinstance(part, exp.Query) for part in call.expressions] == [True]:
+            call.replace(kind(this=exp.Subquery(this=call.expressions[0].unnest())))
     return tree
 
 
