@@ -96,4 +96,21 @@ class _Evaluator(Generic[N]):
                 return algebra.total((1, event) for event in events)
             return algebra.any_of(events)
 
-        return list(map(combined, members))
+        values = list(map(combined, members))
+        if not group.excluded:
+            return values
+        return _of_the_others(values, self._unrolled.wholes[group].tolist(), combined)
+
+
+def _of_the_others(values: list[N], wholes: list[int], combined: Callable[[list[N]], N]) -> list[N]:
+    """For each row after the first, the others of its whole combined; then each whole itself."""
+    nothing = combined([])
+    before, after = ([nothing] * max(wholes, default=1) for _ in range(2))
+    others = [nothing]
+    for whole, value in zip(wholes, values[1:], strict=True):
+        others.append(before[whole - 1])
+        before[whole - 1] = combined([before[whole - 1], value])
+    for row, whole in reversed(list(enumerate(wholes, 1))):
+        others[row] = combined([others[row], after[whole - 1]])
+        after[whole - 1] = combined([after[whole - 1], values[row]])
+    return others + before

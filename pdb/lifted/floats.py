@@ -236,7 +236,13 @@ class Formulas:
             size.append(number(abs(weight)) * part.value * growth)
             error.append(number(abs(weight)) * part.error)
         bound = _rounding(node) * reduce(Scalar.__add__, size) + reduce(Scalar.__add__, error)
-        return Bounded(_clamped(whole + reduce(Scalar.__add__, small)), bound)
+        value = _clamped(whole + reduce(Scalar.__add__, small))
+        if not (node.monotone and occurs):
+            return Bounded(value, bound)
+        # An impossible term settles the matter, which spares many answers a second pass.
+        terms = (self.chance(term, True) for term in node.parts)
+        possible = call("least", ONE, *(term.value + term.error for term in terms)) > ZERO
+        return Bounded(choose(possible, value, ZERO), choose(possible, bound, ZERO))
 
 
 _FOR_UNION = (Summand.HALF_LOG, Summand.HALF_LOG_HIGH)

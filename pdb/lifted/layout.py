@@ -97,6 +97,10 @@ class Group:
         return self.sources[0].excluded
 
     @property
+    def other_keys(self) -> list[Var]:
+        return [key for key in self.keys if key != self.excluded]
+
+    @property
     def leaves(self) -> list[Plan]:
         return [leaf for source in self.sources for leaf in source.leaves]
 

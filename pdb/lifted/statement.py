@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from ..logic.formula import Formula, Var
+from ..logic.formula import Formula
 from ..logic.query import Query
 from ..logic.schema import Table
 from ..planner.plan import Lookup, Plan, Verdict
@@ -119,7 +119,7 @@ class _Writer(Relations):
         """A relation with the block's keys and the columns of all the layers."""
         join, aliases = self.block_join(block)
         fallbacks = {
-            group: join.add_optional(f"{self.group(group)}_whole", self.fields(_others(group)))
+            group: join.add_optional(f"{self.group(group)}_whole", self.fields(group.other_keys))
             for group in block.groups
             if group.excluded
         }
@@ -158,7 +158,7 @@ class _Writer(Relations):
             self._selects[name] = _summed(trees.union_all(parts), keys, totals, finish=True)
         else:
             each = self.define("each", _summed(trees.union_all(parts), keys, totals, finish=False))
-            others = list(self.fields(_others(group)).values())
+            others = list(self.fields(group.other_keys).values())
             self._selects[f"{name}_whole"] = _summed(each, others, totals, finish=True)
             rests = [
                 trees.named(_finished(total, _sum_of_others(column, others, keys)), column)
@@ -198,10 +198,6 @@ class _Writer(Relations):
         join.add_relation(self.computed(fold.block, layers), fields)
         own = {total: layers.tree(scalar) for total, scalar in scalars.items()}
         return _rows(join, self.key_columns(join, fold.keys), totals, own)
-
-
-def _others(group: Group) -> list[Var]:
-    return [key for key in group.keys if key != group.excluded]
 
 
 def _rows(

@@ -71,6 +71,8 @@ def vanishes(roots: Sequence[Plan], missing: Collection[Plan], known: Known) -> 
             case Conditioning():
                 return either(value(node.event), node.then, node.otherwise)
         assert isinstance(node, Mobius)
+        if node.monotone and 0 in map(value, node.parts):
+            return 0
         total = node.constant
         for weight, term in node.terms:
             if (inner := value(term)) is None:

@@ -4,7 +4,7 @@ The engine still does every join. It numbers the rows of each group, and hands o
 say which row feeds which.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,6 +51,9 @@ class Unrolled:
     # For each row of a source, the number of the group's row that it goes into.
     parents: dict[Source, Array] = field(default_factory=dict)
     sizes: dict[Group, int] = field(default_factory=dict)  # with the missing row 0
+    # For each row of a group with an excluded key, from 1, the number of the rows that share its
+    # other keys. Slot `sizes[group] + n - 1` stands for all those with the number n together.
+    wholes: dict[Group, Array] = field(default_factory=dict)
 
 
 def unroll(
@@ -58,12 +61,14 @@ def unroll(
 ) -> Unrolled:
     """`only` names a relation of the answers wanted, with the columns of a `Valuation`.
 
-    Chances are the stored text, or `with_rows` floats that come with their rows' ids.
+    Chances are the stored text, or `with_rows` floats that come with their rows' ids. The latter
+    serves one answer, so no group then needs an excluded key.
     """
     assert verdict.plan is not None
     with ExitStack() as temporaries:
         unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
-        return unroller.run(arrange(query, verdict, exclusions=False), verdict.plan, query.types)
+        top = arrange(query, verdict, exclusions=not with_rows)
+        return unroller.run(top, verdict.plan, query.types)
 
 
 class _Unroller(Relations):
@@ -81,6 +86,7 @@ class _Unroller(Relations):
         self._temporaries = temporaries
         self._only = only
         self._groups: dict[Group, str] = {}
+        self._wholes: dict[Group, str] = {}
 
     def run(self, top: Block, plan: Plan, types: Sequence[str]) -> Unrolled:
         self._result = Unrolled(top)
@@ -108,14 +114,8 @@ class _Unroller(Relations):
             return self._groups[group]
         fields = self.fields(group.keys)
         members = {source: self._source_rows(source) for source in group.sources}
-        keys: exp.Query = exp.Select(expressions=[_unit()])
-        if fields:
-            each = [
-                select_from(rows.copy(), map(trees.field, fields.values()))
-                for rows in members.values()
-            ]
-            keys = distinct(trees.union_all(each), fields.values())
-        name = self._groups[group] = self.define("group", _numbered(keys))
+        copies = [rows.copy() for rows in members.values()]
+        name = self._groups[group] = self.define("group", _numbered_keys(copies, fields.values()))
         ((size,),) = self._engine.rows(self._engine.render(trees.count_of(name)))
         self._result.sizes[group] = size + 1
         for source, rows in members.items():
@@ -124,15 +124,28 @@ class _Unroller(Relations):
             carried = [trees.field(e.alias, own) for e in rows.expressions[len(fields) :]]
             select = join.select([trees.field("id", numbers), *carried])
             self._keep_source(source, self._engine.arrays(self._engine.render(select)))
+        if group.excluded:
+            self._number_wholes(group, name)
         return name
+
+    def _number_wholes(self, group: Group, name: str) -> None:
+        fields, join = self.fields(group.other_keys), Join()
+        self._wholes[group] = self.define("whole", _numbered_keys([name], fields.values()))
+        own, whole = (join.add_relation(each, fields) for each in (name, self._wholes[group]))
+        select = join.select([trees.named(trees.field("id", whole), "whole")])
+        select = select.order_by(trees.field("id", own), copy=False)
+        self._result.wholes[group] = self._engine.arrays(self._engine.render(select))["whole"]
 
     def _source_rows(self, source: Source) -> exp.Select:
         if isinstance(source, Scan):
             join, alias = self.scan_join(source)
-            self._keep_wanted(join, source.keys)
+            self._keep_wanted(join, [key for key in source.keys if key != source.excluded])
             columns = [_unit()] if source.match.certain else self._scan_columns(source, alias)
         else:
             join, columns = self._block_columns(source.block, [p.body for p in source.leaves])
+            if source.excluded:
+                join.unbound()
+                join.scope[source.excluded] = join.scope[source.leaves[0].separator]
         return join.select(self.key_columns(join, source.keys) + (columns or [_unit()]))
 
     def _scan_columns(self, scan: Scan, alias: str) -> list[Tree]:
@@ -151,14 +164,19 @@ class _Unroller(Relations):
     def _block_columns(self, block: Block, roots: Sequence[Plan]) -> tuple[Join, list[Tree]]:
         join, aliases = self.block_join(block)
         self._keep_wanted(join, block.keys)
-        columns = [
-            exp.Coalesce(this=trees.field("id", aliases[group]), expressions=[trees.literal(0)])
-            for group in block.groups
-        ]
+        columns = [self._slot(join, group, aliases[group]) for group in block.groups]
         for condition in _conditions(block, roots):
             holds = exp.Paren(this=trees.condition(condition, join.scope, join.present))
             columns.append(exp.Coalesce(this=holds, expressions=[trees.literal(False)]))
         return join, [trees.named(column, f"c{i}") for i, column in enumerate(columns)]
+
+    def _slot(self, join: Join, group: Group, alias: str) -> Tree:
+        fallbacks = [trees.literal(0)]
+        if group.excluded:
+            whole = join.add_optional(self._wholes[group], self.fields(group.other_keys))
+            first = trees.literal(self._result.sizes[group] - 1)
+            fallbacks.insert(0, trees.field("id", whole) + first)
+        return exp.Coalesce(this=trees.field("id", alias), expressions=fallbacks)
 
     def _keep_wanted(self, join: Join, keys: Sequence[Var]) -> None:
         fields = self.fields(key for key in keys if key in self._head)
@@ -187,6 +205,13 @@ def _conditions(block: Block, roots: Sequence[Plan]) -> list[Formula]:
 
 def _unit() -> Tree:
     return trees.named(trees.literal(1), "unit")
+
+
+def _numbered_keys(sources: Sequence[str | exp.Query], names: Collection[str]) -> exp.Select:
+    if not names:
+        return _numbered(exp.Select(expressions=[_unit()]))
+    each = [select_from(source, map(trees.field, names)) for source in sources]
+    return _numbered(distinct(trees.union_all(each), names))
 
 
 def _numbered(rows: exp.Query) -> exp.Select:

@@ -120,7 +120,7 @@ class Mobius(Plan):
 
     constant: int
     terms: tuple[tuple[int, Plan], ...]
-    monotone: bool  # in the connected queries
+    monotone: bool  # in the connected queries; the query then implies every term
 
     @property
     def parts(self) -> tuple[Plan, ...]:

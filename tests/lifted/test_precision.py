@@ -5,9 +5,10 @@ from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import pytest
-from oracle import Q_9, Q_W, H, Oracle, assert_answers, load, random_tables, union
+from oracle import Q_9, Q_W, H, Oracle, assert_answers, load, random_tables, text_of, union
 
 import probdb
+from probdb.lifted import route
 
 BODIES = [Q_W, Q_9, H[0] ^ H[1], union("R(x) S(x,y) T(u) S(u,v)"), union("S(x,y) S(y,x)")]
 CHANCES = {
@@ -76,3 +77,33 @@ def test_a_plan_spills_when_the_data_outgrows_memory(tmp_path):
         result = db.query("r(x), s(x)")
     assert result.method == "lifted"
     assert result.probability == pytest.approx(1 - (1 - 0.5e-7) ** 3_000_000, rel=1e-8)
+
+
+@pytest.mark.parametrize("numbers", ["float", "rational"])
+def test_each_of_many_answers_given_evidence_that_no_float_can_hold(shared_db, numbers):
+    """Each answer needs the product over all other rows, which must not take quadratic work."""
+    n = 1500
+    load(shared_db, {"R": [(x, 0.9) for x in range(n)], "S": [(x, 0, 0.25) for x in range(n)]})
+    result = shared_db.query("Q(x) :- R(x).", given="forall x. R(x) -> S(x, _)", numbers=numbers)
+    assert result.method == "lifted"
+    assert [float(p) for _, p in result] == pytest.approx([0.225 / 0.325] * n, rel=1e-9)
+
+
+@pytest.mark.parametrize("text", ["Q(x) :- {}.", "Q(x) :- R(x), (T(x) | {})."])
+def test_a_conjunction_with_an_impossible_part_needs_no_second_pass(shared_db, monkeypatch, text):
+    monkeypatch.delattr(route, "_refined")
+    rows = [(1, 1, 0.5), (2, 0, 0.3), (3, 2, 0.7)]
+    load(shared_db, {"R": [(x, 1.0) for x in range(4)], "S": rows, "T": [(7, 0.5)]})
+    text = text.format("S(x, y), y < 2, S(x, z), z > 0")
+    assert shared_db.query(text, method="lifted").rows == [(1, 0.5)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("atoms", "head"), [("S(g,y) T(y) S(u,v) R(u)", "g"), ("V(g,h,y) U(h,y) V(g,u,v) S(g,u)", "gh")]
+)
+def test_exact_numbers_where_a_plan_combines_all_values_but_one(shared_db, atoms, head, seed):
+    body = union(atoms, head)
+    tables = random_tables(random.Random(seed), body, domain=(1, 2))
+    result = load(shared_db, tables).query(text_of(body, head), numbers="rational", method="lifted")
+    assert {row[:-1]: row[-1] for row in result} == Oracle(tables).answers(body, head)
