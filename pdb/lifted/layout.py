@@ -7,7 +7,7 @@ share a group, and projections over the same tables share their block. That fusi
 all the elements of a lattice read each table once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ class Shortcuts(NamedTuple):
     # Columns that hold no NULL, and on which no two rows agree.
     distinct: frozenset[tuple[Table, tuple[Column, ...]]] = frozenset()
     coarse: frozenset[Table] = frozenset()  # none of whose probabilities is tiny
+    filled: frozenset[Table] = frozenset()  # without a NULL in any column that the query reads
 
 
 NO_SHORTCUTS = Shortcuts()
@@ -149,7 +150,7 @@ def arrange(
     _share_joins(blocks)
     _share_scans(blocks)
     for block in blocks:
-        block.assumed += tuple(key for group in block.required for key in _never_null(group))
+        block.assumed += _ordered(_never_null(block, shortcuts.filled))
     return top
 
 
@@ -253,11 +254,21 @@ class _Arranger:
         )
 
 
-def _never_null(group: Group) -> set[Var]:
-    if group.private or not group.unique:
-        return set()
-    scans = (source for source in group.sources if isinstance(source, Scan))
-    return set(group.keys).intersection(*(scan.match.atoms[0].terms for scan in scans))
+def _never_null(block: Block, filled: frozenset[Table]) -> frozenset[Var]:
+    """The keys to which some required group gives no NULL, going by the surveys."""
+
+    def known(group: Group, source: Source) -> Iterable[Term]:
+        if isinstance(source, Fold):
+            return _never_null(source.block, filled)
+        surveyed = group.unique and not group.private
+        atoms = (atom for atom in source.match.atoms if surveyed or atom.table in filled)
+        return (term for atom in atoms for term in atom.terms)
+
+    return frozenset(
+        key
+        for group in block.required
+        for key in set(group.keys).intersection(*(known(group, s) for s in group.sources))
+    )
 
 
 def _ordered(variables: frozenset[Var]) -> Keys:

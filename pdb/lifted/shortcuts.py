@@ -5,17 +5,19 @@ unlikely. On a large table either costs more than checking that it is not so.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 from ..logic.constraints import polarity
 from ..logic.formula import Const, is_null_test
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Table
+from ..logic.unions import layouts_of
 from ..planner.plan import Lookup, Verdict, nodes
 from ..storage import surveys
 from ..storage.engine import Engine
 from ..storage.surveys import Candidate
 from .floats import may_magnify_errors
-from .layout import Scan, Shortcuts, arrange, blocks_of
+from .layout import Block, Scan, Shortcuts, arrange, blocks_of
 
 # 1 - product(1 - p) has a relative error of up to 2.3e-16 over the least p. With this floor for
 # each lookup, those of a whole plan add up to less than 1e-10.
@@ -23,26 +25,49 @@ _FLOOR_PER_LOOKUP = 3e-6
 
 
 def shortcuts_for(engine: Engine, query: Query, verdict: Verdict) -> Shortcuts:
-    tables, keys, floor = _questions(query, verdict)
+    tables, keys, floor, nullable = _questions(query, verdict)
     distinct = surveys.surely_distinct(engine, keys)
     tiny = surveys.with_tiny_probabilities(engine, tables, floor) if floor else set(tables)
-    return Shortcuts(frozenset(distinct), frozenset(tables) - tiny)
+    filled = surveys.without_nulls(engine, nullable)
+    return Shortcuts(frozenset(distinct), frozenset(tables) - tiny, frozenset(filled))
+
+
+class _Questions(NamedTuple):
+    tables: list[Table]  # the large ones
+    keys: list[Candidate]
+    floor: float  # for their probabilities, or 0 if none would do
+    nullable: list[Candidate]
 
 
 @lru_cache(maxsize=256)
-def _questions(query: Query, verdict: Verdict) -> tuple[list[Table], list[Candidate], float]:
-    """The large tables, their columns that may be keys, and a floor, or 0 if none would do."""
+def _questions(query: Query, verdict: Verdict) -> _Questions:
     assert verdict.plan is not None
     tables = [table for table in query.tables if table.large and not table.certain]
     if not tables:
-        return [], [], 0
-    blocks = blocks_of(arrange(query, verdict, exclusions=True))
+        return _Questions([], [], 0, [])
+    blocks = list(blocks_of(arrange(query, verdict, exclusions=True)))
     sources = (s for b in blocks for group in b.groups if not group.unique for s in group.sources)
     scans = (s for s in sources if isinstance(s, Scan) and _reads_all_rows(s))
     keys = [(scan.match.atoms[0].table, scan.key_columns) for scan in scans]
     keys = [key for key in dict.fromkeys(keys) if key[0].large and ROW_ID not in key[1]]
     lookups = sum(isinstance(node, Lookup) for node in nodes(verdict.plan))
-    return tables, keys, 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
+    floor = 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
+    nullable = _nullable_columns(query) if any(map(_tests_for_null, blocks)) else []
+    return _Questions(tables, keys, floor, nullable)
+
+
+def _tests_for_null(block: Block) -> bool:
+    """With no join to imply it. DuckDB takes such a test as selective, and turns joins around."""
+    return len(block.required) < 2 and any(is_null_test(polarity(c)[0]) for c in block.filters)
+
+
+def _nullable_columns(query: Query) -> list[Candidate]:
+    """Of stored tables only, since their statistics answer for them."""
+    return [
+        (table, tuple(column for column in columns if column.nullable))
+        for table, columns in layouts_of(query.body).items()
+        if table.has_rowid
+    ]
 
 
 def _reads_all_rows(scan: Scan) -> bool:

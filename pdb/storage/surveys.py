@@ -53,6 +53,12 @@ def with_tiny_probabilities(engine: Engine, tables: Sequence[Table], floor: floa
     return {table for table, found in _ask(engine, tests).items() if found}
 
 
+def without_nulls(engine: Engine, candidates: Sequence[Candidate]) -> set[Table]:
+    """The tables that have no NULL in these columns."""
+    found = _ask(engine, {table: _null_in(table, columns) for table, columns in candidates})
+    return {table for table, null in found.items() if not null}
+
+
 def _ask(engine: Engine, selects: Mapping[T, str]) -> dict[T, Any]:
     """The one value that each SELECT gives, or None."""
     if not selects:
@@ -64,7 +70,7 @@ def _ask(engine: Engine, selects: Mapping[T, str]) -> dict[T, Any]:
 
 def _null_in(table: Table, columns: Sequence[Column]) -> str:
     tests = " OR ".join(f"{quote(column.name)} IS NULL" for column in columns)
-    return f"SELECT 1 FROM {table.source} WHERE {tests} LIMIT 1"
+    return f"SELECT 1 FROM {table.source} WHERE {tests or 'false'} LIMIT 1"
 
 
 def _out_of_order(table: Table, column: Column) -> str:

@@ -55,3 +55,12 @@ def test_expectations_that_tell_rows_apart_by_their_ids():
     worlds = sql_worlds.Worlds()
     worlds.fill(sql_worlds.random_tables(random.Random(1)))
     worlds.check_expectation("s x JOIN s y ON x.b = y.a JOIN s z ON y.b = z.a", "count(*)")
+
+
+@pytest.mark.parametrize("nulls", ["", "R", "S1", "R S1", "R S1 S2 S3 T"])
+def test_null_joins_nothing_whichever_tables_hold_it(shared_db, nulls):
+    tables = random_tables(random.Random(2), Q_W, domain=(1, 2), repeats=False)
+    expected = Oracle(tables).answers(Q_W)
+    for name in nulls.split():
+        tables[name].append((*[None] * (len(tables[name][0]) - 1), 0.5))
+    assert_answers(load(shared_db, tables).query(str(Q_W)), expected)
