@@ -29,7 +29,10 @@ def run() -> None:
     """The installed command, which has the process to itself."""
     # Imports make many objects and no garbage. Looking for some would take a fifth of a short run.
     gc.set_threshold(200_000)
-    sys.exit(main())
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start threads that stay idle
+    status = main()
+    gc.freeze()  # nor is there any point in looking for it on the way out
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,6 +2,8 @@
 
 from functools import cache
 from importlib.resources import files
+from importlib.util import cache_from_source
+from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
@@ -56,7 +58,9 @@ def unquoted(token: Token) -> str:
 @cache
 def _parser() -> Lark:
     grammar = files(__name__.partition(".")[0]).joinpath("grammar.lark")
-    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr")
+    # The tables are kept with the bytecode, where that is writable. They take 50 ms to build.
+    tables = Path(cache_from_source(__file__)).with_suffix(".lark")
+    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", cache=str(tables))
 
 
 def _unexpected(error: UnexpectedToken, text: str) -> Fault:
