@@ -40,4 +40,7 @@ def making_rows() -> Iterator[None]:
         yield
     finally:
         if enabled:
+            if not gc.get_freeze_count():  # files them as old, without the one pass that is due
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

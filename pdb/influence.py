@@ -1,7 +1,7 @@
 """Ranks rows by how much they matter: along the safe plan if there is one, else the circuit."""
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from .answers import Row, making_rows
 from .ground.compiling import checked_answer, refuse_alternatives
 from .ground.influence import influence_by_circuit
 from .ground.pinning import pinned
-from .lifted.gradient import gradients
+from .lifted.gradient import Gradients, gradients
 from .lifted.unrolling import unroll
 from .logic.query import Query
+from .logic.schema import Table
 from .options import Options, require_choice
 from .routing import verdict_for
 from .storage.checks import check_query, check_tables
@@ -42,14 +43,22 @@ def _by_plan(engine: Engine, query: Query) -> Ranking | None:
         return None
     check_tables(engine, [], verdict.keys)
     found = gradients(unroll(engine, query, verdict, with_rows=True), verdict.plan)
-    ranking: Ranking = []
-    magnitudes: list[Any] = [np.zeros(0)]
+    return _ranked(engine, {table: each for table, each in found.items() if len(each.values)})
+
+
+def _ranked(engine: Engine, found: dict[Table, Gradients]) -> Ranking:
+    """Making a million entries takes longer than finding them, so each is touched only once."""
+    if not found:
+        return []
+    with ThreadPoolExecutor(engine.threads()) as pool:
+        keys = [-abs(each.values) for each in found.values()]
+        orders = list(pool.map(np.argsort, keys))
+    # A stable sort only has to merge the tables' runs.
+    merged = np.concatenate(list(map(np.take, keys, orders))).argsort(kind="stable")
+    turns = np.repeat(np.arange(len(keys)), list(map(len, keys)))[merged].tolist()
     with making_rows():
-        for table, (ids, values) in found.items():
-            order = np.argsort(-abs(values))
-            rows = rows_by_id(engine, table, ids[order])
-            ranking += zip(repeat(table.name), rows, values[order].tolist())
-            magnitudes.append(-abs(values[order]))
-        # A stable sort only has to merge the tables' runs.
-        merged = np.argsort(np.concatenate(magnitudes), kind="stable")
-        return list(map(ranking.__getitem__, merged.tolist()))
+        entries = [
+            zip(repeat(table.name), rows_by_id(engine, table, ids[order]), values[order].tolist())
+            for (table, (ids, values)), order in zip(found.items(), orders, strict=True)
+        ]
+        return list(map(next, map(entries.__getitem__, turns)))

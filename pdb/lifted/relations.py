@@ -92,6 +92,29 @@ def distinct(source: str | exp.Query, names: Iterable[str]) -> exp.Select:
     return select
 
 
+def side_by_side(
+    parts: Sequence[exp.Select], group: Group, keys: Sequence[str], columns: Sequence[Tree]
+) -> exp.Select:
+    """The outer join of a unique group's sources, which `columns` know as t0, t1 and so on."""
+    aliases = [f"t{number}" for number in range(len(parts))]
+
+    def key(name: str, sources: int) -> Tree:
+        sides = [trees.field(name, alias) for alias in aliases[: 1 if group.anchored else sources]]
+        return trees.call("coalesce", *sides) if sides[1:] else sides[0]
+
+    select = exp.Select(
+        expressions=[*(trees.named(key(name, len(parts)), name) for name in keys), *columns],
+        from_=exp.From(this=trees.relation(parts[0], "t0")),
+    )
+    side = "LEFT" if group.anchored else "FULL"
+    for number, alias in list(enumerate(aliases))[1:]:
+        on = trees.all_of(trees.same(key(k, number), trees.field(k, alias), True) for k in keys)
+        select.append(
+            "joins", exp.Join(this=trees.relation(parts[number], alias), side=side, on=on)
+        )
+    return select
+
+
 def _no_rows(names: Iterable[str]) -> exp.Select:
     nulls = [trees.named(exp.Null(), name) for name in names]
     return exp.Select(expressions=nulls, where=exp.Where(this=trees.literal(False)))

@@ -16,7 +16,7 @@ from ..storage.joins import Join
 from ..storage.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
 from .layout import Block, Fold, Group, Scan, Shortcuts, arrange
-from .relations import Relations
+from .relations import Relations, side_by_side
 from .scalars import ZERO, Layers, Scalar
 
 PROBABILITY, ERROR = "probability", "error"
@@ -153,7 +153,7 @@ class _Writer(Relations):
         ]
         keys = list(self.fields(group.keys).values())
         if group.unique:
-            self._selects[name] = _side_by_side(parts, group, keys, totals)
+            self._selects[name] = _single_rows(parts, group, keys, totals)
         elif not group.excluded:
             self._selects[name] = _summed(trees.union_all(parts), keys, totals, finish=True)
         else:
@@ -209,30 +209,16 @@ def _rows(
     return join.select(keys + summands or [trees.named(trees.literal(1), "v")])
 
 
-def _side_by_side(
+def _single_rows(
     parts: list[exp.Select], group: Group, keys: list[str], totals: dict[Total, str]
 ) -> exp.Select:
-    """The outer join of sources that have at most one row for each key."""
     if len(parts) == 1:
         return parts[0]
-    aliases = [f"t{number}" for number in range(len(parts))]
-
-    def key(name: str, sources: int) -> Tree:
-        sides = [trees.field(name, alias) for alias in aliases[: 1 if group.anchored else sources]]
-        return trees.call("coalesce", *sides) if sides[1:] else sides[0]
-
-    columns = [trees.named(key(name, len(parts)), name) for name in keys]
-    for total, column in totals.items():
-        owner = aliases[group.leaves.index(total.leaf)]
-        columns.append(trees.named(_or_zero(trees.field(column, owner)), column))
-    select = exp.Select(expressions=columns, from_=exp.From(this=trees.relation(parts[0], "t0")))
-    side = "LEFT" if group.anchored else "FULL"
-    for number, alias in list(enumerate(aliases))[1:]:
-        on = trees.all_of(trees.same(key(k, number), trees.field(k, alias), True) for k in keys)
-        select.append(
-            "joins", exp.Join(this=trees.relation(parts[number], alias), side=side, on=on)
-        )
-    return select
+    columns = [
+        trees.named(_or_zero(trees.field(column, f"t{group.leaves.index(total.leaf)}")), column)
+        for total, column in totals.items()
+    ]
+    return side_by_side(parts, group, keys, columns)
 
 
 def _summed(

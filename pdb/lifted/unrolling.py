@@ -22,7 +22,8 @@ from ..storage.engine import Engine
 from ..storage.joins import Join
 from ..storage.trees import Tree, select_from
 from .layout import Block, Group, Scan, Source, arrange
-from .relations import Relations, distinct
+from .relations import Relations, distinct, side_by_side
+from .shortcuts import shortcuts_for
 from .statement import typed
 from .support import reachable
 
@@ -67,7 +68,7 @@ def unroll(
     assert verdict.plan is not None
     with ExitStack() as temporaries:
         unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
-        top = arrange(query, verdict, exclusions=not with_rows)
+        top = arrange(query, verdict, not with_rows, shortcuts_for(engine, query, verdict))
         return unroller.run(top, verdict.plan, query.types)
 
 
@@ -110,22 +111,44 @@ class _Unroller(Relations):
         return self._temporaries.enter_context(self._engine.temporary(self._engine.render(select)))
 
     def group(self, group: Group) -> str:
-        if group in self._groups:
-            return self._groups[group]
+        if group not in self._groups:
+            members = {source: self._source_rows(source) for source in group.sources}
+            is_join = group.unique and not group.private
+            name = self._groups[group] = (self._joined if is_join else self._grouped)(
+                group, members
+            )
+            ((size,),) = self._engine.rows(self._engine.render(trees.count_of(name)))
+            self._result.sizes[group] = size + 1
+            if group.excluded:
+                self._number_wholes(group, name)
+        return self._groups[group]
+
+    def _grouped(self, group: Group, members: dict[Source, exp.Select]) -> str:
         fields = self.fields(group.keys)
-        members = {source: self._source_rows(source) for source in group.sources}
         copies = [rows.copy() for rows in members.values()]
-        name = self._groups[group] = self.define("group", _numbered_keys(copies, fields.values()))
-        ((size,),) = self._engine.rows(self._engine.render(trees.count_of(name)))
-        self._result.sizes[group] = size + 1
+        name = self.define("group", _numbered_keys(copies, fields.values()))
         for source, rows in members.items():
             join = Join()
             own, numbers = join.add_relation(rows, fields), join.add_relation(name, fields)
             carried = [trees.field(e.alias, own) for e in rows.expressions[len(fields) :]]
-            select = join.select([trees.field("id", numbers), *carried])
-            self._keep_source(source, self._engine.arrays(self._engine.render(select)))
-        if group.excluded:
-            self._number_wholes(group, name)
+            self._keep_source(source, join.select([trees.field("id", numbers), *carried]))
+        return name
+
+    def _joined(self, group: Group, members: dict[Source, exp.Select]) -> str:
+        """Scans with at most one row for each key need no join back to their group."""
+        keys, carried = self.fields(group.keys).values(), ["p", *["row_id"] * self.with_row_ids]
+        columns = [
+            trees.named(trees.field(column, f"t{n}"), f"{column}{n}")
+            for n in range(len(members))
+            for column in carried
+        ]
+        joined = side_by_side(list(members.values()), group, list(keys), columns)
+        # Stored first, since numbering the rows as they come would leave the join one thread.
+        name = self.define("group", _numbered(self.define("joined", joined)))
+        for n, source in enumerate(members):
+            own = (trees.named(trees.field(f"{column}{n}"), column) for column in carried)
+            found = trees.field(f"p{n}").is_(exp.Null()).not_()
+            self._keep_source(source, select_from(name, [trees.field("id"), *own]).where(found))
         return name
 
     def _number_wholes(self, group: Group, name: str) -> None:
@@ -184,7 +207,8 @@ class _Unroller(Relations):
             join.unbound()
             join.add_relation(distinct(self._only, fields.values()), fields)
 
-    def _keep_source(self, source: Source, arrays: dict[str, Array]) -> None:
+    def _keep_source(self, source: Source, select: exp.Select) -> None:
+        arrays = self._engine.arrays(self._engine.render(select))
         self._result.parents[source] = arrays["id"]
         if not isinstance(source, Scan):
             self._keep_block(source.block, [project.body for project in source.leaves], arrays)
@@ -214,6 +238,6 @@ def _numbered_keys(sources: Sequence[str | exp.Query], names: Collection[str]) -
     return _numbered(distinct(trees.union_all(each), names))
 
 
-def _numbered(rows: exp.Query) -> exp.Select:
+def _numbered(rows: str | exp.Query) -> exp.Select:
     number = exp.Window(this=exp.RowNumber(), over="OVER")
     return select_from(rows, [exp.Star(), trees.named(number, "id")])

@@ -39,7 +39,17 @@ def rows_by_id(
         return [rows[each] for each in ids.tolist()]
     found, *arrays = engine.arrays(sql).values()
     places = _places(found, ids)
-    return list(zip(*(array[places].tolist() for array in arrays), strict=True))
+    return list(zip(*(_listed(array[places]) for array in arrays), strict=True))
+
+
+def _listed(array: NDArray[Any]) -> Any:
+    """Integers that repeat share one object each, which saves most of the time and memory."""
+    if array.dtype.kind == "i" and not np.ma.isMaskedArray(array):
+        low, high = int(array.min()), int(array.max())
+        if 2 * (high - low) < len(array):
+            shared = np.array(range(low, high + 1), object)
+            return shared[array.astype(np.int64) - low].tolist()
+    return array.tolist()
 
 
 def _select(table: Table, values: Sequence[Tree], ids: NDArray[np.int64]) -> exp.Select:

@@ -31,7 +31,9 @@ def test_random_queries(shared_db, seed):
 @pytest.mark.parametrize("body", [Q_W, Q_9, H[0] ^ H[1] ^ H[2], H[1] | H[2]], ids=range(4))
 def test_joins_that_lattice_elements_share(shared_db, body, seed):
     tables = random_tables(random.Random(seed), body, domain=(1, 2), repeats=seed == 0)
-    assert_answers(load(shared_db, tables).query(str(body)), Oracle(tables).answers(body))
+    db, expected = load(shared_db, tables), Oracle(tables).answers(body)
+    assert_answers(db.query(str(body)), expected)
+    assert db.query(str(body), numbers="rational").probability == expected.get((), 0)
 
 
 @pytest.mark.parametrize(
@@ -64,3 +66,17 @@ def test_null_joins_nothing_whichever_tables_hold_it(shared_db, nulls):
     for name in nulls.split():
         tables[name].append((*[None] * (len(tables[name][0]) - 1), 0.5))
     assert_answers(load(shared_db, tables).query(str(Q_W)), expected)
+
+
+@pytest.mark.parametrize("body", [Q_W, Q_9, H[1] | H[2]], ids=range(3))
+def test_gradients_through_a_shared_join(shared_db, body):
+    tables = random_tables(random.Random(7), body, domain=(1, 2), repeats=False)
+    found = {(table, row): g for table, row, g in load(shared_db, tables).influence(str(body))}
+    for name, rows in tables.items():
+        for row in rows:
+            others = [other for other in rows if other != row]
+            high, low = (
+                Oracle(tables | {name: [*others, (*row[:-1], p)]}).answers(body).get((), 0)
+                for p in (1, 0)
+            )
+            assert found.get((name, row[:-1]), 0) == pytest.approx(float(high - low), abs=1e-12)
