@@ -85,9 +85,10 @@ def options():
         return label, before, after, f"{after.seconds / before.seconds:.2g}×"
 
     def rows():
-        alike = workloads.many_hard_answers(200, 14, "0.25")
+        alike = workloads.many_hard_answers(200, 16, "0.25")
         threads = partial(ours, threads=1), partial(ours, threads=2)
         yield row("Two threads for one: 200 hard answers", alike, *threads, agree=True)
+        yield row("The same, on three hops: easy answers", workloads.JOINS[1], *threads, agree=True)
         unlike = workloads.many_hard_answers(300, 18, "if(g % 20 = 0, 0.2, 0.02)")
         yield row(
             "`top=10` for all: 300 hard answers, 15 likely", unlike, ours, partial(ours, top=10)
@@ -122,7 +123,7 @@ def planning():
             assert all(explained.safe for _, explained in runs)
             yield name, duration(median(seconds for seconds, _ in runs))
 
-    print_table(["Query", "`explain`: reading, planning and writing the SQL"], rows())
+    print_table(["Query", "`explain`: reading and planning"], rows())
 
 
 def side_by_side(mine, theirs, rounds):

@@ -34,6 +34,9 @@ def explain(engine: Engine, statement: Statement, options: Options, analyze: boo
         )
         if "counting" in answers.seconds and answers.method == "dldd" and not answers.limit_reached:
             report = _with_circuit_size(engine, statement, options, report)
+    if engine.distributed:  # it writes SQL only for the tables of the current snapshot
+        sql = report.sql
+        report = replace(report, write_sql=lambda: sql)
     return Explanation(report)
 
 
@@ -46,18 +49,25 @@ def _with_circuit_size(
     engine: Engine, statement: Statement, options: Options, report: Report
 ) -> Report:
     """Counting builds no circuit, so one is built here just to be measured."""
-    from ..ground.compiling import circuit_size
+    from ..ground.compiling import all_answers_dldd
 
     brief = replace(options, timeout=_SECONDS_FOR_SIZE)
     try:
-        size = sum(circuit_size(engine, query, brief) for query in statement.queries)
+        diagrams = [all_answers_dldd(engine, query, brief) for query in statement.queries]
     except LimitError:
         note = (
             "The answers were counted without building a circuit. Its size is unknown, since "
             f"building it takes over {_SECONDS_FOR_SIZE} seconds or too much memory."
         )
         return replace(report, warnings=[*report.warnings, note])
-    return replace(report, counts=report.counts | {"circuit nodes": size})
+    # Counting finds no width where it can enumerate, and has no use for the cache there.
+    counts = {
+        "width": report.counts.get("width") or max(each.counts["width"] for each in diagrams),
+        "cache hits": report.counts.get("cache hits", 0)
+        + sum(each.counts["cache hits"] for each in diagrams),
+        "circuit nodes": sum(len(each.ops) for each in diagrams),
+    }
+    return replace(report, counts=report.counts | counts)
 
 
 def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
@@ -87,7 +97,7 @@ def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
         warnings=warnings,
         plans=[steps_of(one.verdict.plan) for one in each if one.verdict.plan],
         lattices=[lattice_of(lattice) for one in each for lattice in one.verdict.lattices],
-        sql=_sql(engine, statement, each) if lifted else None,
+        write_sql=lambda: _sql(engine, statement, each) if lifted else None,
     )
 
 

@@ -17,21 +17,24 @@ def hasse_diagram(lattice: Lattice) -> str:
         _PADDING + _LETTER * max(len(element._label), len(caption))
         for element, caption in zip(elements, captions, strict=True)
     ]
+    above = _with_waypoints(lattice, levels)
+    widths += [0] * (len(above) - len(elements))
     width = max(sum(widths[i] + _GAP for i in level) for level in levels)
     x: dict[int, float] = {}
     y: dict[int, float] = {}
     for depth, level in enumerate(levels):
         # Each element goes under those that cover it, so that few lines cross.
-        level.sort(key=lambda i: fmean([x[other] for other in elements[i]._above] or [0]))
+        level.sort(key=lambda i: fmean([x[other] for other in above[i]] or [0]))
         gap = (width - sum(widths[i] for i in level)) / len(level)
         left = gap / 2
         for i in level:
             x[i], y[i] = left + widths[i] / 2, 2 + depth * _ROW_HEIGHT
             left += widths[i] + gap
+    lines = [(other, _BOX_HEIGHT, i, 0) for i, others in enumerate(above) for other in others]
+    lines += [(i, 0, i, _BOX_HEIGHT) for i in range(len(elements), len(above))]
     shapes = [
-        f'<line x1="{x[other]:.0f}" y1="{y[other] + _BOX_HEIGHT}" x2="{x[i]:.0f}" y2="{y[i]}"/>'
-        for i, element in enumerate(elements)
-        for other in element._above
+        f'<line x1="{x[a]:.0f}" y1="{y[a] + start}" x2="{x[b]:.0f}" y2="{y[b] + end}"/>'
+        for a, start, b, end in lines
     ]
     for i, element in enumerate(elements):
         shapes.append(
@@ -43,3 +46,16 @@ def hasse_diagram(lattice: Lattice) -> str:
     height = (len(levels) - 1) * _ROW_HEIGHT + _BOX_HEIGHT + 4
     opening = f'<svg role="img" aria-label="Hasse diagram" width="{width:.0f}" height="{height}">'
     return "\n".join([opening, *shapes, "</svg>"])
+
+
+def _with_waypoints(lattice: Lattice, levels: list[list[int]]) -> list[list[int]]:
+    """What each place hangs from. A line gets a place of its own on each level that it skips."""
+    depths = {i: depth for depth, level in enumerate(levels) for i in level}
+    above = [list(element._above) for element in lattice.elements]
+    for i, covers in enumerate(above[:]):
+        for n, cover in enumerate(covers):
+            for level in levels[depths[cover] + 1 : depths[i]]:
+                level.append(len(above))
+                above.append([covers[n]])
+                covers[n] = level[-1]
+    return above

@@ -1,6 +1,8 @@
 """All that an explanation says, as plain text and numbers, for each view to lay out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .lattices import Lattice
 from .steps import Step
@@ -17,10 +19,14 @@ class Report:
     warnings: list[str]
     plans: list[list[Step]]  # one for each query behind the statement
     lattices: list[Lattice]
-    sql: str | None
+    write_sql: Callable[[], str | None]  # called late, since it takes longer than planning
     # After a run only.
     seconds: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def sql(self) -> str | None:
+        return self.write_sql()
 
     @property
     def measurements(self) -> dict[str, str]:

@@ -45,10 +45,8 @@ def compile_query(
     return Circuit(diagram, grounding.lineage, variables, limits)
 
 
-def circuit_size(engine: Engine, query: Query, options: Options) -> int:
-    """The nodes of one DLDD for all the answers."""
-    limits = limits_of(engine, options)
-    return len(compile_grounding(query, ground(engine, query), "dldd", limits).ops)
+def all_answers_dldd(engine: Engine, query: Query, options: Options) -> Diagram:
+    return compile_grounding(query, ground(engine, query), "dldd", limits_of(engine, options))
 
 
 def compile_grounding(

@@ -187,7 +187,7 @@ def _fill(
         if request.prob == "auto":
             raise request.error(
                 f"the file has no header, so its columns are column0 to column{len(places) - 1}. "
-                'Name them with columns=[...], the probability as "p"; or pass prob="<column>", '
+                'Pass columns=[...] to name them, the probability as "p"; or prob="<column>", '
                 "or prob=None for a certain table"
             )
         request.notes.append("it has no header, so its columns are column0, column1 and so on")
