@@ -1,8 +1,8 @@
 """Parses first-order text, and words its syntax errors."""
 
+import os
 from functools import cache
 from importlib.resources import files
-from importlib.util import cache_from_source
 from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
@@ -58,9 +58,17 @@ def unquoted(token: Token) -> str:
 @cache
 def _parser() -> Lark:
     grammar = files(__name__.partition(".")[0]).joinpath("grammar.lark")
-    # The tables are kept with the bytecode, where that is writable. They take 50 ms to build.
-    tables = Path(cache_from_source(__file__)).with_suffix(".lark")
-    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", cache=str(tables))
+    return Lark(grammar.read_text(encoding="utf-8"), parser="lalr", cache=_tables_file())
+
+
+def _tables_file() -> str | bool:
+    """The tables take 50 ms to build. Lark's own place for them is one that all users can write."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "probdb")
+        folder.mkdir(0o700, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return str(folder / "grammar.tables")
 
 
 def _unexpected(error: UnexpectedToken, text: str) -> Fault:
