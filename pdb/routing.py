@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from time import perf_counter
 
 from .answers import Answers
@@ -104,24 +105,26 @@ def _lifted(engine: Engine, plans: list[Planned], options: Options, total: Sum |
 def _grounded(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
     # Imported late, with NumPy and the kernel, since most queries never need them.
     from .ground.route import answer_by_lineage
-    from .lifted.bounds import dissociation_bounds
+    from .lifted.bounds import dissociation_bounds, narrowed, within
 
     route: Callable[..., Answers] = answer_by_lineage
     if engine.distributed:
         from .spark.grounding import answer_on_executors
 
         route = answer_on_executors
+    can_bound = given is None and options.numbers == "float"
+    is_large = any(table.large for table in query.tables)
+    bounded = cache(lambda: dissociation_bounds(engine, query) if can_bound else None)
+    if options.tolerance and is_large and (enough := within(bounded(), options.tolerance)):
+        return enough
     try:
-        return route(engine, query, options, given.body if given else None)
+        answers = route(engine, query, options, given.body if given else None)
     except LineageTooLarge as refusal:
-        bounded = given is None and options.numbers == "float"
-        answers = dissociation_bounds(engine, query) if bounded else None
-        if answers is None:
+        if (found := bounded()) is None:
             raise
-        slack = options.tolerance
-        if not all(high - low <= slack * (high + low) for low, high in answers.bounds or ()):
-            answers.limit_reached = str(refusal)
-        return answers
+        return within(found, options.tolerance) or replace(found, limit_reached=str(refusal))
+    # On a large lineage, the kernel may not have got as far as its own bounds.
+    return narrowed(answers, bounded()) if answers.limit_reached and is_large else answers
 
 
 def _from_fractions(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:

@@ -191,3 +191,13 @@ def test_an_estimated_expectation_keeps_its_relative_error_or_is_refused(shared_
     assert shared_db.query(text, {"k": 2}, **estimated).probability == pytest.approx(exact, rel=0.1)
     with pytest.raises(probdb.QueryError, match="both signs"):
         shared_db.query(text, {"k": -2}, **estimated)
+
+
+def test_large_tables_get_bounds_by_dissociation_however_soon_time_is_up(too_large_to_ground):
+    db, exact = too_large_to_ground(320, 1e-4, 0.5)
+    db.execute("SET memory_limit = '1GB'")
+    with pytest.raises(probdb.LimitError, match="time limit") as caught:
+        db.query(str(H_0), timeout=1e-6)
+    ((low, high),) = caught.value.result.bounds
+    assert 0 < low <= exact <= high < 1
+    assert low <= caught.value.result.probability <= high

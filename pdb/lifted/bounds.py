@@ -49,6 +49,25 @@ def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
     return Answers(rows, "approx", bounds)
 
 
+def within(bounded: Answers | None, epsilon: float) -> Answers | None:
+    """The answers, if their bounds put each within this relative error."""
+    bounds = (bounded.bounds if bounded else None) or ()
+    return bounded if all(high - low <= epsilon * (high + low) for low, high in bounds) else None
+
+
+def narrowed(answers: Answers, bounded: Answers | None) -> Answers:
+    """The answers, with those that are still open held to the other bounds too."""
+    if bounded is None or answers.bounds is None:
+        return answers
+    others = dict(zip((hashable(r[:-1]) for r in bounded.rows), bounded.bounds or (), strict=True))
+    rows, bounds = [], []
+    for row, own in zip(answers.rows, answers.bounds, strict=True):
+        low, high = (min(max(end, own[0]), own[1]) for end in others.get(hashable(row[:-1]), own))
+        rows.append((*row[:-1], min(max(row[-1], low), high)))
+        bounds.append((low, high))
+    return replace(answers, rows=rows, bounds=bounds)
+
+
 def _shared_out(table: Table, copyings: Sequence[Copying]) -> Table:
     """The table with 1 - (1 - p)^(1/d) for the probability of a row that has d copies."""
     assert table.probability is not None

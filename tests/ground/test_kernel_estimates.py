@@ -153,9 +153,9 @@ def test_ctrl_c_stops_the_kernel():
         estimates(lineage, seconds=None)
 
 
-def tangled_terms():
+def tangled_terms(n=5000):
     rng = random.Random(1)
-    return list(map(list, {tuple(sorted(rng.sample(range(3000), 3))) for _ in range(5000)}))
+    return list(map(list, {tuple(sorted(rng.sample(range(n // 2), 3))) for _ in range(n)}))
 
 
 @pytest.mark.parametrize("p", [Fraction(1, 2), Fraction(1, 10**14)])
@@ -168,7 +168,7 @@ def test_bounds_that_give_nine_digits_end_a_hopeless_count(p):
 
 def test_a_large_lineage_is_bounded_before_it_is_counted():
     p = Fraction(1, 10**4)
-    builder, root = uniform_dnf(terms := tangled_terms(), p)
+    builder, root = uniform_dnf(terms := tangled_terms(60_000), p)
     result = estimates(builder.lineage(root), epsilon=0.01)
     assert result.counts["nodes"] == result.counts["samples"] == 0
     assert is_close(result.probabilities[0], len(terms) * p**3, 0.01)

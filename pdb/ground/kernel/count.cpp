@@ -9,6 +9,7 @@ namespace {
 constexpr double kRounding = 1e-10;       // bounds are widened by this share
 constexpr double kGraceSeconds = 0.4;     // past the deadline, to bound the answers not yet seen
 constexpr double kSecondsPerEdge = 1e-5;  // at worst, for a first attempt to count
+constexpr double kSecondsIfCheap = 2;
 
 class Scheduler {
  public:
@@ -61,8 +62,8 @@ class Scheduler {
 
   // Whether bounds may be enough, or all that there is time for.
   bool is_in_haste() const {
-    return request_.epsilon > 0 ||
-           kSecondsPerEdge * double(lineage_.children.size()) > monitor_.seconds();
+    const double seconds = kSecondsPerEdge * double(lineage_.children.size());
+    return seconds > monitor_.seconds() || (request_.epsilon > 0 && seconds > kSecondsIfCheap);
   }
 
   void start_all(bool count) {

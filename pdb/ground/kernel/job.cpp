@@ -41,6 +41,7 @@ Job::Job(Weighted weighted, const Goal& goal)
 
 void Job::start(bool count, bool haste) {
   const bool large = formula_.size() > kLargeSize;
+  hasty_ = haste && large;
   count &= !goal.sampling_only;
   count &= !large || !(haste || (goal.settles && looks_certain(formula_, weights_)));
   if (count) {
@@ -73,6 +74,7 @@ void Job::choose_form() {
 void Job::advance(double effort, bool bounds_help, unsigned threads) {
   if (parts_.empty()) divide();
   const bool approximate = goal.ratio > 1;
+  if (approximate && std::exchange(hasty_, false)) return sample(effort, threads);
   if (!goal.sampling_only)
     work_on_parts(threads, [&](Part& part) {
       return part.search.count(part.formula,

@@ -27,7 +27,7 @@ class Job {
   Job(const Job&) = delete;
 
   // The first step: counts the formula if that is quick and `count` allows, or else bounds it.
-  // In `haste`, a large formula gets its bounds before any attempt to count it.
+  // In `haste`, a large formula gets bounds, then samples, before any attempt to count it.
   void start(bool count, bool haste = false);
   // Works for a time in proportion to `effort`. If `bounds_help`, they may make exactness needless.
   void advance(double effort, bool bounds_help, unsigned threads);
@@ -56,7 +56,7 @@ class Job {
 
   const Weights weights_;
   Formula formula_;  // until it is divided
-  bool has_form_ = false;
+  bool has_form_ = false, hasty_ = false;
   Interval known_;
   // The formula, or its negation, is the conjunction of the parts and of what is settled.
   bool negated_ = false;
