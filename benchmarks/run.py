@@ -48,8 +48,9 @@ def ground():
             (mine,) = measure(partial(ours, case))
             peers = (partial(getattr(contenders, n), case) for n in ("ganak", "d4", "problog"))
             theirs = measure(*peers, rounds=1, limit=PEER_SECONDS)
-            check_agreement(case.name, [mine, *theirs[:2]])
-            check_agreement(case.name, [mine, theirs[2]], 1e-5)  # ProbLog gives six digits
+            ganak, d4, problog = theirs
+            check_agreement(case.name, [mine, ganak, problog])
+            check_agreement(case.name, [mine, d4], 1e-5)  # d4 gives six digits
             ratios.append(min(peer.seconds for peer in theirs) / mine.seconds)
             yield case.name, mine, *theirs, f"{ratios[-1]:.0f}×"
         yield "Geometric mean", "", "", "", "", f"{geometric_mean(ratios):.0f}×"
