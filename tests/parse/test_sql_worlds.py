@@ -12,6 +12,9 @@ SELECT a, a, 1, NULL, 'x' FROM r
 SELECT s.* EXCLUDE (a), r.* REPLACE (r.a + 1 AS a) FROM r, s WHERE r.a = s.b
 SELECT x.a FROM s x, s y WHERE x.a = y.a AND x.b < 3 AND y.b > 1
 SELECT 1 FROM s x, s y WHERE x.a = y.a AND x.b = y.b
+SELECT * FROM s x JOIN s y ON (x.a, x.b) = (y.b, y.a)
+SELECT * FROM s x, s y WHERE (x.a, x.b, 1) <> (y.a, NULL, y.b)
+SELECT * FROM s LEFT JOIN r ON NOT (r.a, s.b + 1) <> (s.a, 2)
 SELECT a FROM s WHERE NOT (b = 2 OR a BETWEEN 2 AND 3)
 SELECT a FROM s WHERE (b > 1) IS NOT TRUE AND a IS NOT DISTINCT FROM b
 SELECT a FROM s WHERE b NOT IN (1, NULL) OR b = '2' OR b < 1.5
@@ -142,3 +145,9 @@ def test_first_order_queries_treat_null_as_sql_does(worlds, text, sql):
         }
     )
     worlds.check(text, sql)
+
+
+def test_an_equality_of_rows_is_planned_as_a_join(worlds):
+    worlds.fill(random_tables(random.Random(0)))
+    text = "SELECT conf() FROM s x, s y WHERE (x.a, x.b) = (y.b, y.a)"
+    assert worlds.db.explain(text).safe

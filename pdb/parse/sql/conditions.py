@@ -122,6 +122,8 @@ def _as_logic(node: Node, scope: Scope, wanted: bool) -> Formula | None:
             holds = _identical(node, scope)
             positive = wanted != bool(node.args.get("negate") or isinstance(node, exp.NullSafeNEQ))
             return holds if holds is None or positive else negation(holds)
+        case exp.EQ() | exp.NEQ() if same := _same_rows(node, scope):
+            return same if wanted == isinstance(node, exp.EQ) else negation(same)
         case exp.Between() if not node.args.get("symmetric"):
             low = _comparison(">=", node.this, node.args["low"], scope, wanted)
             high = _comparison("<=", node.this, node.args["high"], scope, wanted)
@@ -177,6 +179,19 @@ def _identical(node: Node, scope: Scope) -> Formula | None:
     if isinstance(right, Variable):
         return Equal(left.var, right.var) if interchangeable(left.type, right.type) else None
     return Equal(left.var, NULL) if right.type == UNTYPED else None
+
+
+def _same_rows(node: Node, scope: Scope) -> Formula | None:
+    """`(a, b) = (c, d)` as a join. Inside a row, DuckDB takes NULL for a value like any other."""
+    rows = bare(node.this), bare(node.expression)
+    left, right = (row.expressions if isinstance(row, exp.Tuple) else [] for row in rows)
+    if not left or len(left) != len(right):
+        return None
+    pairs = zip(left, right, strict=True)
+    tests = [exp.NullSafeEQ(this=one.copy(), expression=other.copy()) for one, other in pairs]
+    if not any(_identical(test, scope) for test in tests):
+        return None
+    return conjunction(condition(test, scope) for test in tests)
 
 
 def _is_quantified(node: Node) -> bool:
