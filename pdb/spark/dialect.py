@@ -7,7 +7,7 @@ zero is an error and `ln(0)` is NULL, but no plan does either.
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sqlglot import exp
 
@@ -24,12 +24,22 @@ _SPLITTER = float(2**29 + 1)
 _LARGEST_SPLIT = 1e290
 
 
+class Side(NamedTuple):
+    """Part of a user's expression, and which of the whole's arguments it takes, from 0."""
+
+    sql: str
+    arguments: list[int]
+
+
 class Context(Protocol):
     def table(self, name: str, numbered: bool) -> str:
         """What to put after FROM for a table, with a column `rowid` if it is `numbered`."""
 
     def function(self, sql: str) -> str | None:
         """The function that computes a user's expression, or None if Spark's own SQL does."""
+
+    def sides(self, sql: str) -> list[Side]:
+        """The two that are better computed apart, if the expression is an equality of such."""
 
 
 def backquote(*parts: str) -> str:
@@ -43,10 +53,21 @@ def source_of(spark_table: str) -> str:
 
 
 def to_spark(tree: Tree, context: Context, pretty: bool = False) -> str:
+    def computed(sql: str, arguments: list[Tree]) -> Tree | None:
+        if (name := context.function(sql)) is None:
+            return None
+        values = [rewritten(argument.copy()) for argument in arguments]
+        return trees.call(name, *values or [trees.literal(0)])
+
     def rewritten(node: Tree) -> Tree:
-        if (sql := trees.written_text(node)) and (name := context.function(sql)):
-            arguments = [rewritten(argument.copy()) for argument in trees.arguments_of(node)]
-            return trees.call(name, *arguments or [trees.literal(0)])
+        if sql := trees.written_text(node):
+            arguments = trees.arguments_of(node)
+            if sides := context.sides(sql):
+                left, right = (computed(s.sql, [arguments[n] for n in s.arguments]) for s in sides)
+                assert left and right
+                return exp.Paren(this=left.eq(right))
+            if call := computed(sql, arguments):
+                return call
         if isinstance(node, exp.Table) and node.db == _SCHEMA:
             source = context.table(node.name, _reads_row_ids(node))
             return exp.Table(this=exp.Var(this=source), alias=node.args.get("alias"))

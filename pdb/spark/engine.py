@@ -20,7 +20,7 @@ from ..storage.duck import DuckDBEngine, Parameters
 from ..storage.quoting import quote_text
 from ..storage.trees import Tree
 from . import expressions
-from .dialect import backquote, to_spark
+from .dialect import Side, backquote, to_spark
 
 Frame = Any  # a DataFrame, of a classic session or of Spark Connect
 
@@ -164,6 +164,9 @@ class SparkEngine:
             self.session.udf.register(name, expressions.function_for(sql, self.scratch, time_zone))
             self._functions.add(name)
         return name
+
+    def sides(self, sql: str) -> list[Side]:
+        return expressions.sides_of_equality(sql, self.scratch)
 
     def memory_limit(self) -> int:
         """For the kernel in one task. Spark's own memory is set as usual."""

@@ -21,6 +21,7 @@ from ..storage import trees
 from ..storage.duck import DuckDBEngine
 from ..storage.quoting import quote_text
 from ..storage.trees import Tree
+from .dialect import Side
 from .types import portable, spark_name
 
 _COMPARISONS = (
@@ -28,6 +29,7 @@ _COMPARISONS = (
     *(exp.In, exp.Between, exp.Like),
 )
 _EXACT_NUMBER = re.compile(r"TINYINT|SMALLINT|INT|BIGINT|DOUBLE")
+_COMPARED_ALIKE = ({"VARCHAR"}, {"DATE"}, {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"})
 _PLAIN_NUMBER = re.compile(r"\d{1,15}(\.\d{1,3})?")
 _CLOCK = re.compile(
     r"\b(now|today|age|current_\w+|get_current_\w+|local(time|timestamp)|transaction_timestamp)\b",
@@ -72,6 +74,34 @@ def function_for(sql: str, scratch: DuckDBEngine, time_zone: str) -> Any:
             f"{clock[0]} is not supported on Spark, where each executor would read its own clock. "
             "Pass the time as a parameter."
         )
+    text, type_name = _bound(sql, scratch)
+    select = f"SELECT CAST({text} AS {portable(type_name)}) FROM batch"
+    return arrow_udf(_evaluator(select, time_zone), spark_name(type_name))
+
+
+def sides_of_equality(sql: str, scratch: DuckDBEngine) -> list[Side]:
+    """Those of `f(a) = g(b)`, if Spark compares them as DuckDB does. It can then join on them."""
+    test = parse_fragment(sql).unnest()
+    if not isinstance(test, exp.EQ) or test.find(exp.Collate) or _is_native(test):
+        return []
+    sides = [_renumbered(side) for side in (test.this, test.expression)]
+    if not all(side.arguments for side in sides):
+        return []
+    types = {_bound(side.sql, scratch)[1] for side in sides}
+    return sides if any(types <= alike for alike in _COMPARED_ALIKE) else []
+
+
+def _renumbered(side: Tree) -> Side:
+    side = exp.Paren(this=side.copy())
+    placeholders = list(side.find_all(exp.Placeholder))
+    used = sorted({int(placeholder.name) - 1 for placeholder in placeholders})
+    for placeholder in placeholders:
+        placeholder.set("this", str(used.index(int(placeholder.name) - 1) + 1))
+    return Side(side.sql("duckdb"), used)
+
+
+def _bound(sql: str, scratch: DuckDBEngine) -> tuple[str, str]:
+    """The expression over the columns a0, a1 and so on, and its type."""
     placeholders = list(parse_fragment(sql).find_all(exp.Placeholder))
     count = max((int(placeholder.name) for placeholder in placeholders), default=0)
     names = [f"a{n}" for n in range(count)]
@@ -80,8 +110,7 @@ def function_for(sql: str, scratch: DuckDBEngine, time_zone: str) -> Any:
     bare = {int(p.name) - 1 for p in placeholders if not isinstance(p.parent, exp.TryCast)}
     row = [f"NULL{'::VARCHAR' * (n in bare)} AS {name}" for n, name in enumerate(names)]
     ((_, found),) = scratch.bind(f"SELECT {text} FROM (SELECT {', '.join(row) or 1})")
-    select = f"SELECT CAST({text} AS {portable(found)}) FROM batch"
-    return arrow_udf(_evaluator(select, time_zone), spark_name(found))
+    return text, found
 
 
 def _evaluator(select: str, time_zone: str) -> Callable[..., Any]:

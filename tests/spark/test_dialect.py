@@ -1,5 +1,6 @@
 """SQL must mean on Spark what it means on DuckDB, or else be refused by name."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -23,6 +24,8 @@ SELECT n FROM r WHERE "it's `odd`" LIKE 'a\\%' OR "it's `odd`" LIKE 'O%'
 SELECT 1 / n, -7 // 2, CAST(m AS INTEGER), CAST(x AS VARCHAR), dayofweek(d) FROM r
 SELECT upper(a."it's `odd`"), a.n + b.n FROM r a, r b WHERE a.n * 2 = b.n
 SELECT a.n, b.m FROM r a LEFT JOIN r b ON a.n + 1 = b.n
+SELECT a.n, b.n FROM r a, r b WHERE a.n * b.n - a.n = b.n // 2 OR a.x / 2 = b.x * 2
+SELECT a.n, b.n FROM r a, r b WHERE a.d + 54 = b.d AND (a.n, a.m) <> (b.n, b.m)
 SELECT n FROM r WHERE n NOT IN (SELECT n + 1 FROM r WHERE m > 0)
 SELECT n FROM r EXCEPT SELECT n FROM r WHERE m > 2
 SELECT a.n FROM r a, r b WHERE a.n <> b.n
@@ -60,6 +63,18 @@ def test_the_same_answers_as_on_duckdb(db, local, text):
 def test_what_is_refused(db, local, text, words):
     with pytest.raises(probdb.QueryError, match=words):
         db.query(text)
+
+
+@pytest.mark.parametrize(
+    "on", ["upper(a.k) = upper(b.k)", "a.n + 1 = b.n", "(a.n, a.k) = (b.n, b.k)"]
+)
+def test_an_equality_of_expressions_is_no_cross_product(db, spark, on):
+    for name in "ab":
+        db.load(name, [(1, "x", 0.5), (2, "X", 0.5)], columns=["n", "k", "p"], replace=True)
+    sql = db.explain(f"SELECT a.n, a.k, b.n, b.k FROM a JOIN b ON {on}").sql
+    plan = spark.sql(f"EXPLAIN {sql}").first()[0]
+    assert re.search("HashJoin|SortMergeJoin", plan)
+    assert not re.search("Cartesian|NestedLoop", plan)
 
 
 def test_an_error_on_an_executor_is_a_probdb_error(db, local):
