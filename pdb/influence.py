@@ -55,10 +55,10 @@ def _ranked(engine: Engine, found: dict[Table, Gradients]) -> Ranking:
         orders = list(pool.map(np.argsort, keys))
     # A stable sort only has to merge the tables' runs.
     merged = np.concatenate(list(map(np.take, keys, orders))).argsort(kind="stable")
-    turns = np.repeat(np.arange(len(keys)), list(map(len, keys)))[merged].tolist()
+    turns = np.repeat(np.arange(len(keys), dtype=np.int32), list(map(len, keys)))[merged]
     with making_rows():
         entries = [
-            zip(repeat(table.name), rows_by_id(engine, table, ids[order]), values[order].tolist())
+            zip(repeat(table.name), rows_by_id(engine, table, ids[order]), values[order].data)
             for (table, (ids, values)), order in zip(found.items(), orders, strict=True)
         ]
-        return list(map(next, map(entries.__getitem__, turns)))
+        return list(map(next, map(entries.__getitem__, turns.data)))

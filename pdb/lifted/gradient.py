@@ -89,16 +89,14 @@ class _Passes:
         self._backward(self._unrolled.top, slopes)
         found, largest, terms = {}, 0.0, 0.0
         for table, parts in self._rows.items():
-            ids, places = _numbered(np.concatenate([ids for ids, _ in parts]))
-            value, size = (
-                self._sums(places, np.concatenate(side), len(ids))
-                for side in zip(*(slope for _, slope in parts), strict=True)
-            )
-            largest, terms = (
-                max(largest, abs(value).max(initial=0)),
-                max(terms, size.max(initial=0)),
-            )
-            kept = np.flatnonzero(abs(value) > size * _NOISE[self._long])
+            ids, places = _numbered([ids for ids, _ in parts])
+            value, size = self._filled(len(ids), 0), self._filled(len(ids), 0)
+            for where, (_, slope) in zip(places, parts, strict=True):
+                np.add.at(value, where, slope.value)
+                np.add.at(size, where, slope.size)
+            magnitude = abs(value)
+            largest, terms = max(largest, magnitude.max(initial=0)), max(terms, size.max(initial=0))
+            kept = np.flatnonzero(magnitude > size * _NOISE[self._long])
             found[table] = Gradients(ids[kept], value[kept].astype(float))
         return found, self._sure and float(terms) <= float(largest) * _MOST_CANCELLATION
 
@@ -259,8 +257,10 @@ def _parents_first(block: Block, roots: list[Plan]) -> list[Plan]:
     return sorted(reachable(roots, block.known), key=height, reverse=True)
 
 
-def _numbered(ids: Array) -> tuple[Array, Array]:
-    """Sorted ids that include the given ones, and where each of those stands among them."""
-    if len(ids) and ids.max() < 4 * len(ids):
-        return np.arange(ids.max() + 1), ids
-    return np.unique(ids, return_inverse=True)
+def _numbered(parts: list[Array]) -> tuple[Array, list[Array]]:
+    """Sorted ids that include those of all parts, and where each part's stand among them."""
+    last = max(ids.max(initial=0) for ids in parts)
+    if last < 4 * sum(map(len, parts)):
+        return np.arange(last + 1), parts
+    distinct = np.unique(np.concatenate(parts))
+    return distinct, list(map(distinct.searchsorted, parts))

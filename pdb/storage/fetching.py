@@ -1,7 +1,8 @@
 """Fetches rows by their ids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -24,22 +25,22 @@ _MOST_WASTE = 4
 
 def rows_by_id(
     engine: Engine, table: Table, ids: NDArray[np.int64], with_probability: bool = False
-) -> list[Row]:
+) -> Iterator[Row]:
     """The values, and perhaps then the stored probability, of these rows in this order."""
     assert table.probability is not None
     columns = [*table.value_columns, *[table.probability] * with_probability]
     if not len(ids) or not columns:
-        return [()] * len(ids)
+        return repeat((), len(ids))
     values = [trees.column(table, column, "t") for column in columns]
     if with_probability and table.probability.type == "FLOAT":
         values[-1] = trees.probability(table, "t")
     sql = engine.render(_select(table, values, ids))
     if not ARRAY_TYPES.issuperset(column.type for column in columns):
         rows = {row[0]: row[1:] for row in engine.rows(sql)}
-        return [rows[each] for each in ids.tolist()]
+        return map(rows.__getitem__, ids.tolist())
     found, *arrays = engine.arrays(sql).values()
     places = _places(found, ids)
-    return list(zip(*(_listed(array[places]) for array in arrays), strict=True))
+    return zip(*(_listed(array[places]) for array in arrays), strict=True)
 
 
 def _listed(array: NDArray[Any]) -> Any:
