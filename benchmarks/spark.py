@@ -1,6 +1,8 @@
 """Prints the table of docs/spark.md, from a Spark on two local cores: python benchmarks/spark.py"""
 
+import os
 import re
+import sys
 import tempfile
 from statistics import median
 
@@ -66,6 +68,7 @@ def compare(spark, case, folder):
 
 
 if __name__ == "__main__":
+    os.environ["PYSPARK_PYTHON"] = sys.executable
     workloads.generate_tpch()
     session = SparkSession.builder.master("local[2]").config(map=SETTINGS).getOrCreate()
     with tempfile.TemporaryDirectory() as root:

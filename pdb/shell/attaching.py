@@ -1,6 +1,8 @@
 """Starts the Spark session for `--spark URL`."""
 
 import importlib.util
+import os
+import sys
 from typing import Any
 
 from ..errors import Error
@@ -14,6 +16,8 @@ def spark_session(url: str) -> Any:
     try:
         if url.startswith("sc://"):
             return SparkSession.builder.remote(url).getOrCreate()
+        if url.startswith("local"):  # Spark would run the `python3` on the path, without probdb
+            os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         builder = SparkSession.builder.master(url).appName("probdb")
         quiet = {"spark.log.level": "OFF", "spark.ui.showConsoleProgress": "false"}
         return builder.config(map=quiet).getOrCreate()

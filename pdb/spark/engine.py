@@ -223,7 +223,10 @@ def _error_for(error: Exception) -> Error:
     if raised := re.search(r"^probdb\.errors\.(\w+): (.*)", text, re.MULTILINE):  # on an executor
         return {"DataError": DataError, "QueryError": QueryError}.get(raised[1], Error)(raised[2])
     if "No module named 'probdb'" in text:
-        return Error("Spark's executors cannot import probdb. Install it on each of them.")
+        return Error(
+            "Spark's executors cannot import probdb. Install it on each of them, in the Python "
+            "that PYSPARK_PYTHON names."
+        )
     message = "Spark: " + re.split(r"\n\s*(?:at |JVM stacktrace)|;\n", text.strip())[0]
     is_query = type(error).__name__ in ("AnalysisException", "ParseException")
     return QueryError(message) if is_query else Error(message)

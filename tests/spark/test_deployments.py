@@ -76,8 +76,9 @@ def shell(url, edges, method):
     )
 
 
-def test_the_shell_attaches_to_a_master(edges):
-    assert shell("local[2]", edges, "auto") == PRINTED
+def test_the_shell_attaches_to_a_master_and_gives_it_a_python_with_probdb(edges, monkeypatch):
+    monkeypatch.delenv("PYSPARK_PYTHON")
+    assert shell("local[2]", edges, "dldd") == PRINTED
 
 
 def test_the_shell_attaches_to_spark_connect(tmp_path, edges):
