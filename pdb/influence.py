@@ -1,6 +1,6 @@
 """Ranks rows by how much they matter: along the safe plan if there is one, else the circuit."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import repeat
 
 import numpy as np
@@ -10,7 +10,7 @@ from .ground.compiling import checked_answer, refuse_alternatives
 from .ground.influence import influence_by_circuit
 from .ground.pinning import pinned
 from .lifted.gradient import Gradients, gradients
-from .lifted.unrolling import unroll
+from .lifted.unrolling import Array, unroll
 from .logic.query import Query
 from .logic.schema import Table
 from .options import Options, require_choice
@@ -51,14 +51,22 @@ def _ranked(engine: Engine, found: dict[Table, Gradients]) -> Ranking:
     if not found:
         return []
     with ThreadPoolExecutor(engine.threads()) as pool:
-        keys = [-abs(each.values) for each in found.values()]
-        orders = list(pool.map(np.argsort, keys))
-    # A stable sort only has to merge the tables' runs.
-    merged = np.concatenate(list(map(np.take, keys, orders))).argsort(kind="stable")
-    turns = np.repeat(np.arange(len(keys), dtype=np.int32), list(map(len, keys)))[merged]
-    with making_rows():
+        runs = [pool.submit(_largest_first, each) for each in found.values()]
+        turns = pool.submit(lambda: _turns([run.result().values for run in runs]))
         entries = [
-            zip(repeat(table.name), rows_by_id(engine, table, ids[order]), values[order].data)
-            for (table, (ids, values)), order in zip(found.items(), orders, strict=True)
+            zip(repeat(table.name), rows_by_id(engine, table, ids), values.data)
+            for table, (ids, values) in zip(found, map(Future.result, runs), strict=True)
         ]
-        return list(map(next, map(entries.__getitem__, turns.data)))
+    with making_rows():
+        return list(map(next, map(entries.__getitem__, turns.result().data)))
+
+
+def _largest_first(found: Gradients) -> Gradients:
+    order = np.argsort(-abs(found.values))
+    return Gradients(found.row_ids[order], found.values[order])
+
+
+def _turns(runs: list[Array]) -> Array:
+    """Which run each entry comes from. A stable sort only has to merge them."""
+    merged = np.argsort(-abs(np.concatenate(runs)), kind="stable")
+    return np.repeat(np.arange(len(runs), dtype=np.int32), list(map(len, runs)))[merged]

@@ -1,5 +1,6 @@
 """Gradients along safe plans. Those along circuits are tested with the circuits."""
 
+import gc
 import random
 
 import pytest
@@ -7,6 +8,7 @@ from lineages import is_close
 from oracle import Q_9, Q_W, H, Oracle, load, random_tables, random_union, text_of
 
 import probdb
+from probdb.lifted.unrolling import Unrolled
 
 
 def strict(rng):
@@ -66,3 +68,10 @@ def test_what_influence_cannot_do_is_refused_by_name(shared_db):
     ]:
         with pytest.raises(probdb.QueryError, match=message):
             shared_db.influence(text, **options)
+
+
+def test_the_passes_arrays_are_freed_without_the_cycle_collector(shared_db):
+    load(shared_db, {"R": [(1, 0.5), (2, 0.25)], "S": [(1, 1, 0.5)]})
+    gc.collect()
+    shared_db.influence("R(x), S(x, y)")
+    assert not any(isinstance(each, Unrolled) for each in gc.get_objects())

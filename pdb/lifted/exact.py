@@ -29,7 +29,9 @@ def evaluate(
     unrolled: Unrolled, plan: Plan, algebra: Algebra[N], read: Callable[[str], N]
 ) -> list[tuple[Row, N]]:
     """Each answer with its probability, which may be 0. `read` makes a stored text a number."""
-    values = _Evaluator(unrolled, algebra, cache(read)).column(unrolled.top, plan)
+    evaluator = _Evaluator(unrolled, algebra, cache(read))
+    values = evaluator.column(unrolled.top, plan)
+    vars(evaluator).clear()  # its caches refer back to it, and would keep a number for each row
     return list(zip(unrolled.answers, values, strict=True))
 
 

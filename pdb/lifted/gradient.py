@@ -26,7 +26,7 @@ _NOISE = {False: 1e-14, True: Decimal("1e-380")}
 
 
 class Gradients(NamedTuple):
-    row_ids: Array  # sorted
+    row_ids: Array
     values: Array
 
 
@@ -82,7 +82,7 @@ class _Passes:
         self._is_single = cache(self._has_single_members)
 
     def run(self, plan: Plan) -> tuple[dict[Table, Gradients], bool]:
-        """The gradients, and whether enough of their digits are left."""
+        """The gradients, and whether enough of their digits are left. It runs only once."""
         ones = self._filled(self._unrolled.blocks[self._unrolled.top].size, 1)
         slopes: dict[Plan, _Slope] = {}
         _add(slopes, self._unrolled.top, plan, _Slope(ones, ones))
@@ -98,7 +98,9 @@ class _Passes:
             largest, terms = max(largest, magnitude.max(initial=0)), max(terms, size.max(initial=0))
             kept = np.flatnonzero(magnitude > size * _NOISE[self._long])
             found[table] = Gradients(ids[kept], value[kept].astype(float))
-        return found, self._sure and float(terms) <= float(largest) * _MOST_CANCELLATION
+        sure = self._sure and float(terms) <= float(largest) * _MOST_CANCELLATION
+        vars(self).clear()  # the caches refer back to this object, and would keep its arrays
+        return found, sure
 
     def _node_chance(self, block: Block, node: Plan) -> _Chance:
         rows = self._unrolled.blocks[block]

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
@@ -131,7 +132,8 @@ class _Unroller(Relations):
             join = Join()
             own, numbers = join.add_relation(rows, fields), join.add_relation(name, fields)
             carried = [trees.field(e.alias, own) for e in rows.expressions[len(fields) :]]
-            self._keep_source(source, join.select([trees.field("id", numbers), *carried]))
+            select = join.select([trees.field("id", numbers), *carried])
+            self._keep_source(source, self._arrays(select))
         return name
 
     def _joined(self, group: Group, members: dict[Source, exp.Select]) -> str:
@@ -145,10 +147,17 @@ class _Unroller(Relations):
         joined = side_by_side(list(members.values()), group, list(keys), columns)
         # Stored first, since numbering the rows as they come would leave the join one thread.
         name = self.define("group", _numbered(self.define("joined", joined)))
+        wanted = map(trees.field, ["id", *(column.alias for column in columns)])
+        gaps = (
+            trees.named(trees.field(f"p{n}").is_(exp.Null()), f"missing{n}")
+            for n in range(len(members))
+        )
+        arrays = self._arrays(select_from(name, [*wanted, *gaps]))
         for n, source in enumerate(members):
-            own = (trees.named(trees.field(f"{column}{n}"), column) for column in carried)
-            found = trees.field(f"p{n}").is_(exp.Null()).not_()
-            self._keep_source(source, select_from(name, [trees.field("id"), *own]).where(found))
+            missing = arrays[f"missing{n}"]
+            found = ~missing if missing.any() else slice(None)
+            own = {column: np.asarray(arrays[f"{column}{n}"])[found] for column in carried}
+            self._keep_source(source, own | {"id": arrays["id"][found]})
         return name
 
     def _number_wholes(self, group: Group, name: str) -> None:
@@ -157,7 +166,7 @@ class _Unroller(Relations):
         own, whole = (join.add_relation(each, fields) for each in (name, self._wholes[group]))
         select = join.select([trees.named(trees.field("id", whole), "whole")])
         select = select.order_by(trees.field("id", own), copy=False)
-        self._result.wholes[group] = self._engine.arrays(self._engine.render(select))["whole"]
+        self._result.wholes[group] = self._arrays(select)["whole"]
 
     def _source_rows(self, source: Source) -> exp.Select:
         if isinstance(source, Scan):
@@ -207,8 +216,10 @@ class _Unroller(Relations):
             join.unbound()
             join.add_relation(distinct(self._only, fields.values()), fields)
 
-    def _keep_source(self, source: Source, select: exp.Select) -> None:
-        arrays = self._engine.arrays(self._engine.render(select))
+    def _arrays(self, select: exp.Select) -> dict[str, Array]:
+        return self._engine.arrays(self._engine.render(select))
+
+    def _keep_source(self, source: Source, arrays: dict[str, Array]) -> None:
         self._result.parents[source] = arrays["id"]
         if not isinstance(source, Scan):
             self._keep_block(source.block, [project.body for project in source.leaves], arrays)
