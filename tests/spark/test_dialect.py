@@ -69,9 +69,9 @@ def test_what_is_refused(db, local, text, words):
     "on", ["upper(a.k) = upper(b.k)", "a.n + 1 = b.n", "(a.n, a.k) = (b.n, b.k)"]
 )
 def test_an_equality_of_expressions_is_no_cross_product(db, spark, on):
-    for name in "ab":
+    for name in ("ours", "theirs"):
         db.load(name, [(1, "x", 0.5), (2, "X", 0.5)], columns=["n", "k", "p"], replace=True)
-    sql = db.explain(f"SELECT a.n, a.k, b.n, b.k FROM a JOIN b ON {on}").sql
+    sql = db.explain(f"SELECT a.n, a.k, b.n, b.k FROM ours a JOIN theirs b ON {on}").sql
     plan = spark.sql(f"EXPLAIN {sql}").first()[0]
     assert re.search("HashJoin|SortMergeJoin", plan)
     assert not re.search("Cartesian|NestedLoop", plan)
