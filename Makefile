@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL := $(wildcard pdb/ground/kernel/*pp)
+NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/storage/sources/scanner/*pp)
 
 .PHONY: demo test test-spark test-oldest sanitize lint bench clean
 
@@ -20,8 +20,8 @@ test-spark: $(VENV)/.extra-test $(VENV)/.extra-spark
 		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy default-jre-headless; }
 	$(BIN)/python -m pytest -q tests/spark
 
-# A copy of the package gets a kernel with the address and undefined-behaviour sanitizers. Python
-# is not built with them, so their library is loaded first. This target needs Linux and GCC.
+# A copy of the package is built with the address and undefined-behaviour sanitizers. Python is
+# not built with them, so their library is loaded first. This target needs Linux and GCC.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
 sanitize: $(VENV)/.extra-test
 	$(BIN)/python -m pip install --quiet pybind11 setuptools
@@ -29,7 +29,7 @@ sanitize: $(VENV)/.extra-test
 		$(BIN)/python setup.py --quiet build --build-base build/sanitized --build-lib build/sanitized/lib
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
-		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py
+		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py tests/storage/test_census.py
 
 # Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
 test-oldest:
@@ -49,15 +49,15 @@ lint: $(VENV)/.extra-lint
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p probdb
 
 clean:
-	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so
+	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so pdb/storage/sources/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.probdb: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+$(VENV)/.probdb: pyproject.toml setup.py $(NATIVE) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.extra-%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+$(VENV)/.extra-%: pyproject.toml setup.py $(NATIVE) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@ $(VENV)/.probdb

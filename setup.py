@@ -1,4 +1,4 @@
-"""What pyproject.toml cannot say: the C++ kernel, and that `pdb/` installs as `probdb`."""
+"""What pyproject.toml cannot say: the C++ modules, and that `pdb/` installs as `probdb`."""
 
 from glob import glob
 
@@ -7,16 +7,22 @@ from setuptools import find_packages, setup
 
 ParallelCompile().install()
 
+
+def extension(name, folder):
+    return Pybind11Extension(
+        name,
+        sorted(glob(f"{folder}/*.cpp")),
+        depends=sorted(glob(f"{folder}/*.hpp")),
+        cxx_std=17,
+        extra_compile_args=["-O3"],
+    )
+
+
 setup(
     package_dir={"probdb": "pdb"},
     packages=["probdb", *(f"probdb.{name}" for name in find_packages("pdb"))],
     ext_modules=[
-        Pybind11Extension(
-            "probdb.ground._kernel",
-            sorted(glob("pdb/ground/kernel/*.cpp")),
-            depends=sorted(glob("pdb/ground/kernel/*.hpp")),
-            cxx_std=17,
-            extra_compile_args=["-O3"],
-        )
+        extension("probdb.ground._kernel", "pdb/ground/kernel"),
+        extension("probdb.storage.sources._scanner", "pdb/storage/sources/scanner"),
     ],
 )

@@ -6,15 +6,15 @@ again if that changes a column's type. DataError means that it must be read cell
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 
 from ...errors import DataError, Error, LimitError
 from ..duck import DuckDBEngine
 from ..quoting import quote, quote_text
-from .columns import MISSING, SPACES, SQL_TYPES, Grid, Reading, read_columns
+from .columns import MISSING, SPACES, SQL_TYPES, Cell, Reading, is_all_missing, read_columns
 from .layout import is_total_label
 from .numerals import IDENTIFIER
 from .request import Request
+from .scan import Scan
 
 _ISO_MOMENT = r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d(\.\d{1,6})?)?"
 # By kind: a test that `cell` spells `value` in the usual way. DuckDB's own casts would also take
@@ -39,43 +39,39 @@ _MISFITS_FETCHED = 100
 _ROWS_COMPARED = 20
 
 
-@dataclass(frozen=True)
-class Scan:
-    sample: Grid
-    source: str  # for a FROM clause
-    cells: Sequence[str]  # the text of each column, in SQL
-    strays: str | None  # a SELECT that has a row if the file has values outside these columns
-    is_json: bool = False  # where an empty text is not NULL
-
-
 @contextmanager
 def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterator[str]:
     grid, tried, notes = scan.sample, list[str](), list(request.notes)
-    size = len(grid.columns[0])
     if scan.strays:
-        with _copied(engine, scan.strays) as table:
+        with copied(engine, scan.strays) as table:
             if engine.rows(f"FROM {table}"):
                 raise DataError("there are more columns than the sample has")
     while True:
         request.notes[:] = notes
         readings = read_columns(grid, request)
+        if scan.is_json and any(map(_needs_numbers_apart, readings, grid.columns)):
+            raise DataError("DuckDB would not tell numbers from text")
         select = _select(scan, readings, lenient=False)
         if select in tried:
             select = _select(scan, readings, lenient=True)
         if select in tried:
             raise DataError("some cells are spelled unusually")
         tried.append(select)
-        with _copied(engine, select) as table:
+        with copied(engine, select) as table:
             sql = f"SELECT misfit FROM {table} WHERE misfit IS NOT NULL LIMIT {_MISFITS_FETCHED}"
             misfits = [cells for (cells,) in engine.rows(sql)]
             if not misfits:
-                _verify_ends(engine, table, readings, size)
+                _verify_ends(engine, table, readings, scan.size)
                 names = (f"v{place} AS {quote(name)}" for place, name in enumerate(grid.names))
                 yield f"SELECT {', '.join(names)} FROM {table}"
                 return
         for place, cells in enumerate(zip(*misfits, strict=True)):
-            cleaned = (cell and (cell.strip(SPACES) or None) for cell in cells)
-            grid.columns[place] = [*grid.columns[place], *cleaned]
+            scan.add_cells(place, cells)
+
+
+def _needs_numbers_apart(reading: Reading, cells: Sequence[Cell]) -> bool:
+    """DuckDB gives JSON's numbers as text, with a decimal point and in its own spelling."""
+    return reading.decimal == "," or (reading.kind == "text" and float in set(map(type, cells)))
 
 
 def _select(scan: Scan, readings: Sequence[Reading], lenient: bool) -> str:
@@ -85,6 +81,9 @@ def _select(scan: Scan, readings: Sequence[Reading], lenient: bool) -> str:
         cell, name = f"t{place}", f"v{place}"
         if reading.kind == "text":
             value = _cleaned(cell, keep_empty=scan.is_json)
+            tests.append(f"({cell} IS NULL OR NOT contains({cell}, chr(0)))")  # NFC would cut there
+            if is_all_missing(reading.values):  # later cells may give it a type
+                tests.append(_is_missing(value))
             if not scan.is_json:  # after spaces, a quote may or may not open a field
                 tests.append(f"({cell} >= '!' OR {cell} IS NULL OR NOT contains({cell}, '\"'))")
         else:
@@ -94,9 +93,10 @@ def _select(scan: Scan, readings: Sequence[Reading], lenient: bool) -> str:
         texts.append(f"{raw} AS {cell}")
         values.append(f"{value} AS {name}")
     cells, names = (", ".join(f"{kind}{n}" for n in range(len(readings))) for kind in "tv")
+    spelled = f"SELECT {', '.join(texts)} FROM {scan.source.sql()}"
     return f"""
         SELECT {names}, CASE WHEN {" AND ".join(tests)} THEN NULL ELSE [{cells}] END AS misfit
-        FROM (SELECT *, {", ".join(values)} FROM (SELECT {", ".join(texts)} FROM {scan.source}))"""
+        FROM (SELECT *, {", ".join(values)} FROM ({spelled}))"""
 
 
 def _cleaned(cell: str, keep_empty: bool) -> str:
@@ -119,15 +119,20 @@ def _converted(cell: str, name: str, reading: Reading, lenient: bool) -> tuple[s
         text, test = f"replace({text}, ',', '.')", f"{test} AND NOT contains({cell}, '.')"
     if reading.kind == "number" and lenient:
         text = f"replace({text}, '%', 'e-2')"
-    missing = f"{name} IS NULL AND lower({cell}) IN ({', '.join(map(quote_text, sorted(MISSING)))})"
+    missing = f"{name} IS NULL AND {_is_missing(cell)}"
     return (
         f"TRY_CAST({text} AS {SQL_TYPES[reading.kind]})",
         f"CASE WHEN {test} THEN true ELSE {cell} IS NULL OR {missing} END",
     )
 
 
+def _is_missing(cell: str) -> str:
+    return f"coalesce(lower({cell}), '') IN ({', '.join(map(quote_text, sorted(MISSING)))})"
+
+
 @contextmanager
-def _copied(engine: DuckDBEngine, select: str) -> Iterator[str]:
+def copied(engine: DuckDBEngine, select: str) -> Iterator[str]:
+    """A temporary table of the rows. Any failure to read them is a DataError."""
     with ExitStack() as stack:
         try:
             if engine.in_transaction():

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -67,6 +67,21 @@ def is_typed(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return cell is not None
     return numerals.is_number(cell) or dates.is_date(cell)
+
+
+def is_all_missing(cells: Iterable[Cell]) -> bool:
+    return all(cell is None or str(cell).lower() in MISSING for cell in cells)
+
+
+def twin_decimals(cells: Iterable[Cell], marks: str) -> list[tuple[str, str]]:
+    """Pairs such as 1.1 and 1.10, which may be codes."""
+    distinct = dict.fromkeys(cells)
+    longer = (cell for cell in distinct if isinstance(cell, str) and cell.endswith("0"))
+    return [
+        (text[:-1], text)
+        for text in longer
+        if text[:-1] in distinct and not text.endswith("00") and any(m in text for m in marks)
+    ]
 
 
 def _decimal_mark(columns: Sequence["_Column"], probability: int | None) -> str | None:
@@ -152,9 +167,9 @@ class _Column:
             self._request.notes.append(f"column {self.name} {note}")
         if is_integer:
             return self._reading("integer", found)
-        if twins := [t for t in self.texts if f"{t}0" in found and mark in t and t[-1] != "0"]:
+        for short, long in twin_decimals(self.texts, mark)[:1]:
             self._request.notes.append(
-                f"column {self.name} has {twins[0]} and {twins[0]}0, which are one number. If they "
+                f"column {self.name} has {short} and {long}, which are one number. If they "
                 "are codes, load them as text, from a data frame or a JSON file"
             )
         return self._reading("number", {cell: float(n) for cell, n in found.items()}, mark)

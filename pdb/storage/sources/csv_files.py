@@ -4,16 +4,19 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 from ..quoting import quote_text
-from .bulk import Scan
+from ._scanner import CsvScanner
+from .census import Census, take_census
 from .columns import SPACES, Cell, Grid
-from .layout import Layout, find_table
+from .layout import Layout, find_table, is_total_label
 from .request import Request
+from .scan import Scan, Source
 from .textfile import TextFile
 
 # Best first where several fit, since a comma may also be a decimal mark.
@@ -32,32 +35,68 @@ class Sample:
     delimiter: str
     width: int  # the number of fields in a row
 
-    def source(self, file: TextFile, types: Sequence[str], decimal: str = ".") -> str:
-        """For a FROM clause, with columns c0, c1, ..."""
-        columns = ", ".join(f"c{place}: '{kind}'" for place, kind in enumerate(types))
-        return f"""read_csv(
-            {file.sql_path}, auto_detect = false, hive_partitioning = false, header = false,
-            compression = '{file.compression}', delim = {quote_text(self.delimiter)}, quote = '"',
-            escape = '"', skip = {self.layout.rows_above}, columns = {{{columns}}},
-            decimal_separator = '{decimal}')"""
-
 
 def read(file: TextFile, request: Request) -> Grid:
     return _examine(file.text(), file, request).layout.grid
 
 
-def sample(file: TextFile, request: Request) -> Sample:
+def scan(file: TextFile, request: Request, threads: int) -> Scan:
     text = "".join(islice(_lines(file.first_lines()), _SAMPLED_LINES))
     if text.count('"') % 2:  # the sample ends inside a quoted field
         text = text[: text.rfind("\n", 0, text.rfind('"')) + 1]
-    return _examine(text, file, request)
+    sample = _examine(text, file, request)
+    grid, places = sample.layout.grid, sample.layout.places
+    found = Scan(grid, len(grid.columns[0]), _source(file, sample), places)
+    unnamed = [place for place in range(sample.width) if place not in places]
+    if unnamed:
+        filled = " OR ".join(f"c{place} IS NOT NULL" for place in unnamed)
+        found.strays = f"SELECT 1 FROM {found.source.sql()} WHERE {filled} LIMIT 1"
+    start = _start(file, sample)
+    if start is None or sample.delimiter not in _DELIMITERS or max(places) >= sample.width:
+        return found
+    is_crlf = file.head.partition(b"\n")[0].endswith(b"\r")
+    new_scanner = partial(CsvScanner, sample.width, sample.delimiter, is_crlf)
+    census = take_census(file, start, new_scanner, b"\n", threads)
+    examples = [census.examples.get(str(place), {}) for place in range(sample.width)]
+    for column, place in enumerate(places):
+        found.add_cells(column, map(_unquoted, examples[place].values()))
+    has_strays = any(shape.name != "empty" for place in unnamed for shape in examples[place])
+    if census.is_whole and not has_strays and not _may_end_in_totals(census, sample.delimiter):
+        found.source = found.source.having(new_line=r"'\r\n'" if is_crlf else r"'\n'")
+        found.shapes = [set(examples[place]) for place in places]
+        found.strays, found.characters = None, census.characters
+    return found
 
 
-def scan(file: TextFile, start: Sample) -> Scan:
-    source, places = start.source(file, ["VARCHAR"] * start.width), start.layout.places
-    unnamed = [f"c{place} IS NOT NULL" for place in range(start.width) if place not in places]
-    strays = f"SELECT 1 FROM {source} WHERE {' OR '.join(unnamed)} LIMIT 1" if unnamed else None
-    return Scan(start.layout.grid, source, [f"c{place}" for place in places], strays)
+def _source(file: TextFile, sample: Sample) -> Source:
+    options = {
+        "auto_detect": "false",
+        "header": "false",
+        "skip": str(sample.layout.rows_above),
+        "compression": quote_text(file.compression),
+        "delim": quote_text(sample.delimiter),
+        "quote": quote_text('"'),
+        "escape": quote_text('"'),
+    }
+    return Source("read_csv", file.sql_path, options, [f"c{n}" for n in range(sample.width)])
+
+
+def _start(file: TextFile, sample: Sample) -> int | None:
+    """The byte at which the rows start, if there is at most a plain header above them."""
+    header = rb'(?:"[^"\r\n]*"|[^"\r\n{0}]*)(?:[{0}](?:"[^"\r\n]*"|[^"\r\n{0}]*))*(?<=[^\n])\r?\n'
+    header = header.replace(b"{0}", re.escape(sample.delimiter.encode()))
+    above = sample.layout.rows_above
+    found = re.match(rb"(?:\xef\xbb\xbf)?+(?![\r\n])" + header * min(above, 1), file.head)
+    return found.end() if found and above < 2 else None
+
+
+def _unquoted(cell: str) -> str | None:
+    return (cell[1:-1].replace('""', '"') if cell.startswith('"') else cell) or None
+
+
+def _may_end_in_totals(census: Census, delimiter: str) -> bool:
+    line = census.tail.rstrip(b"\r\n").rpartition(b"\n")[2].decode(errors="replace")
+    return any(is_total_label(cell.strip('"')) for cell in line.split(delimiter))
 
 
 def _examine(text: str, file: TextFile, request: Request) -> Sample:

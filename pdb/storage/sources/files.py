@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 from ...errors import DataError, QueryError, did_you_mean
 from ..duck import DuckDBEngine
 from . import csv_files, json_files
 from .bulk import stage_in_bulk
-from .clean_csv import select_if_clean
+from .clean import stage_if_clean
 from .columns import Grid, read_columns
 from .request import Request
 from .rows import stage_columns
@@ -91,14 +91,8 @@ def _stage_text(engine: DuckDBEngine, file: TextFile, request: Request) -> Itera
 def _stage_large(
     engine: DuckDBEngine, file: TextFile, is_json: bool, request: Request
 ) -> AbstractContextManager[str]:
-    if is_json:
-        return stage_in_bulk(engine, json_files.scan(file, request), request)
-    sample = csv_files.sample(file, request)
-    notes = list(request.notes)
-    if select := select_if_clean(engine, file, sample, request):
-        return nullcontext(select)
-    request.notes[:] = notes
-    return stage_in_bulk(engine, csv_files.scan(file, sample), request)
+    scan = (json_files if is_json else csv_files).scan(file, request, engine.threads())
+    return stage_if_clean(engine, scan, request) or stage_in_bulk(engine, scan, request)
 
 
 def _stage_grid(engine: DuckDBEngine, grid: Grid, request: Request) -> AbstractContextManager[str]:

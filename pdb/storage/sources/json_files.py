@@ -2,16 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ...errors import DataError
 from ..quoting import quote_text
-from .bulk import Scan
+from ._scanner import JsonScanner
+from .census import take_census
 from .columns import SPACES, Cell, Grid
 from .layout import find_table
 from .request import Request
+from .scan import Scan, Source
 from .textfile import TextFile
 
 _GAP = re.compile(r"\s*")
@@ -37,11 +40,11 @@ def read(file: TextFile, request: Request) -> Grid:
     if records and all(isinstance(record, list) for record in records):
         rows = [list(map(_cell, record)) for record in records]
         return find_table(rows, range(1, len(rows) + 1), "record", request).grid
-    return _grid(records, request)[0]
+    return _grid(records, request, {})[0]
 
 
-def scan(file: TextFile, request: Request) -> Scan:
-    text = file.head.decode("utf-8", "replace").lstrip()
+def scan(file: TextFile, request: Request, threads: int) -> Scan:
+    text = file.head.lstrip(b" \t\r\n").decode("utf-8", "replace")
     is_array = text.startswith("[")
     records: list[Any] = []
     with suppress(ValueError, RecursionError):  # the sample ends inside a record
@@ -49,19 +52,24 @@ def scan(file: TextFile, request: Request) -> Scan:
             records.append(record)
     if len(records) < 2:
         raise DataError("not a sequence of records")
-    grid, keys = _grid(records, request)
-    literals = list(map(quote_text, keys))
-    arguments = (
-        f"{file.sql_path}, format = '{'array' if is_array else 'unstructured'}', "
-        f"hive_partitioning = false, compression = '{file.compression}'"
-    )
-    columns = ", ".join(f"{key}: 'VARCHAR'" for key in literals)
-    source = f"read_json({arguments}, records = true, columns = {{{columns}}})"
-    # DuckDB would pass over a key that the sample lacks.
-    known = f"list_has_all([{', '.join(literals)}], json_keys(json))"
-    strays = f"SELECT 1 FROM read_json_objects({arguments}) WHERE NOT {known} LIMIT 1"
-    cells = [f"#{place + 1}" for place in range(len(keys))]
-    return Scan(grid, source, cells, None if request.columns else strays, is_json=True)
+    start, boundary = (file.head.index(b"[") + 1, rb"\}\s*,(?=\s*\{)") if is_array else (0, b"\n")
+    census = take_census(file, start, partial(JsonScanner, is_array), boundary, threads)
+    examples = {json.loads(key): found for key, found in census.examples.items()}
+    later = {key: list(map(json.loads, found.values())) for key, found in examples.items()}
+    grid, keys = _grid(records, request, later)
+    if len(examples) < len(census.examples) or not all(key and "\0" not in key for key in keys):
+        raise DataError("a key is spelled in two ways, or is no name for DuckDB")
+    layout = "array" if is_array else "newline_delimited" if census.is_whole else "unstructured"
+    options = {"format": quote_text(layout), "compression": quote_text(file.compression)}
+    source = Source("read_json", file.sql_path, options, keys)
+    found = Scan(grid, len(records), source.having(records="true"), range(len(keys)))
+    if census.is_whole:
+        found.shapes, found.characters = [set(examples[key]) for key in keys], census.characters
+    elif not request.columns:  # DuckDB would pass over a key that the sample lacks
+        known = f"list_has_all([{', '.join(map(quote_text, keys))}], json_keys(json))"
+        objects = Source("read_json_objects", file.sql_path, options, []).sql()
+        found.strays = f"SELECT 1 FROM {objects} WHERE NOT {known} LIMIT 1"
+    return found
 
 
 def _values(text: str, gap: re.Pattern[str]) -> Iterator[Any]:
@@ -107,17 +115,23 @@ def _holds_records(member: Any) -> bool:
     return isinstance(member, list) and bool(member) and isinstance(member[0], dict)
 
 
-def _grid(records: Sequence[Any], request: Request) -> tuple[Grid, list[str]]:
-    """The table, and the key of each column."""
+def _grid(
+    records: Sequence[Any], request: Request, later: Mapping[str, list[Any]]
+) -> tuple[Grid, list[str]]:
+    """The table with some `later` values below it, and the key of each column."""
     for number, record in enumerate(records, 1):
         if not isinstance(record, dict):
             problem = f"expected an object, but found {json.dumps(record)[:40]}"
             raise request.error(problem, f"record {number}")
-    keys = request.keys(records)
-    raw = [[record.get(key) for record in records] for key in keys]
+    keys = request.keys([*records, later])
+    raw = [[record.get(key) for record in records] + later.get(key, []) for key in keys]
     kinds = [set(map(type, column)) - {type(None)} for column in raw]
     names = request.names([key.strip(SPACES) for key in keys])
-    grid = Grid(names, [list(map(_cell, column)) for column in raw], lambda n: f"record {n + 1}")
+
+    def where(index: int) -> str:
+        return f"record {index + 1}" if index < len(records) else "a later record"
+
+    grid = Grid(names, [list(map(_cell, column)) for column in raw], where)
     # A writer that has numbers quotes digits on purpose. Some writers quote everything.
     if any(kind & {int, float} for kind in kinds):
         grid.texts = {place for place, kind in enumerate(kinds) if kind == {str}}

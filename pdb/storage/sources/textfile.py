@@ -14,6 +14,7 @@ from ..quoting import quote_text
 from .request import Request
 
 _HEAD_BYTES = 1 << 17
+_SEARCHED_BYTES = 1 << 15
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -58,12 +59,23 @@ class TextFile:
     def content(self) -> bytes:
         return self.head if self.is_small else self._read(-1)
 
-    def blocks(self, start: int, size: int) -> Iterator[bytes]:
-        """The bytes from `start` on, as whole lines of a little more than `size` in all."""
+    def blocks(self, start: int, stop: int | None, size: int) -> Iterator[bytes]:
         with self._opened() as stream:
             stream.seek(start)
-            while block := stream.read(size):
-                yield block + stream.readline()
+            while block := stream.read(size if stop is None else min(size, stop - stream.tell())):
+                yield block
+
+    def cuts(self, start: int, step: int, boundary: bytes) -> list[int]:
+        """Places about `step` bytes apart, each after a match of `boundary`. None if gzipped."""
+        if self.is_gzip:
+            return []
+        cuts = []
+        with self._opened() as stream:
+            for place in range(start + step, stream.seek(0, os.SEEK_END) - step // 2, step):
+                stream.seek(place)
+                if found := re.search(boundary, stream.read(min(step // 4, _SEARCHED_BYTES))):
+                    cuts.append(place + found.end())
+        return cuts
 
     def first_lines(self) -> str:
         """The start of the text, whatever it takes to decode it."""

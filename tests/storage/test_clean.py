@@ -1,12 +1,17 @@
-"""The three readers of CSV must agree: DuckDB's typed one, the tested bulk one, and Python."""
+"""The three readers of text must agree: DuckDB's typed one, the tested bulk one, and Python."""
 
+import json
+import random
+import sys
+import unicodedata
 import warnings
 from datetime import date
 
 import pytest
 
 from probdb.errors import DataError
-from probdb.storage.sources import clean_csv, files, textfile
+from probdb.storage.sources import census, files, textfile
+from probdb.storage.sources.clean import may_change_in_nfc
 
 LATE_CELLS = {
     "1": ["-5", '"7"', "", "007", "-0", "1.5", "1e3", "0x10", "1_0", "+441234567", "9" * 19],
@@ -16,12 +21,16 @@ LATE_CELLS = {
     "10:00:00": ["10:00:00.5", "24:00:00"],
     "2024-01-31T10:00:00Z": ["2024-01-31 10:00:00-05:30", "2024-01-31 10:00:00"],
     "true": ["FALSE", "t"],
+    "NA": ["5", "85%", "x"],
+    "": ["5", "2024-01-31", "x"],
+    "é": ["é\0x", "\u1100\u1161", "\u212b"],
 }
 
 
 @pytest.fixture
 def outcome(store, monkeypatch):
-    monkeypatch.setattr(clean_csv, "_BLOCK_BYTES", 200)
+    monkeypatch.setattr(census, "_BLOCK_BYTES", 50)
+    monkeypatch.setattr(census, "_PART_BYTES", 200)
 
     def load(path, head_bytes, **options):
         monkeypatch.setattr(textfile, "_HEAD_BYTES", head_bytes)
@@ -53,14 +62,64 @@ def test_a_late_row_is_read_as_an_early_one(outcome, write, last):
         ("a,b,p\n", '-1,"é, x",1e-05\n', {}),
         ('\ufeff"a";"b";"p"\r\n', "2024-02-29;true;0,5\r\n", {}),
         ("\ufeff", "1\tx y\t0.5\n", {"columns": ["a", "b", "p"]}),
+        ("a,b,p,\n", '"x\r\ny",,0.5,\n\n', {}),
+        ("", '{"a": "\\u540d", "b": [1, {"c": null}], "d": "2024-01-31", "p": 0.5}\n', {}),
     ],
 )
 def test_a_clean_file_needs_no_test_of_its_cells(outcome, write, monkeypatch, head, row, options):
-    path = write(head + row * 40 + row.rstrip())
+    path = write(head + row * 40 + row.rstrip(), "data.txt")
     expected = outcome(path, 1 << 20, **options)
     monkeypatch.setattr(files, "stage_in_bulk", None)
     assert outcome(path, 100, **options) == expected
     assert len(expected[0]) == 41
+
+
+def test_a_late_header_is_not_taken_for_a_row(outcome, write):
+    path = write("a,b\n" + "1,2\n" * 40 + "a,b\n3,4\n")
+    assert "line 42: it repeats the header" in outcome(path, 100, prob=None)
+
+
+def test_lines_within_quotes_may_look_like_rows(store, write):
+    text = "2,x,0.5\n" * 2000 + "y"
+    store.execute("BEGIN")
+    assert store.load(write("a,b,p\n" + f'1,"{text}",0.5\n' * 1200)) == [(1, text, 0.5)] * 1200
+
+
+JSON_VALUES = [
+    [1, -5, 2**63 - 1],
+    [0.5, 2, 1e-7, 1e22],
+    ["x", "", "é\n名", "e\u0301", "😀", "a\u00a0b", "007"],
+    ["1", "2.5"],
+    ["1,5", 4],
+    ["2024-01-31", "2024-01-31T10:00:00"],
+    [True, False],
+    [[1, "é"], {"a": {}}],
+    [None],
+]
+
+
+@pytest.mark.parametrize("is_array", [False, True])
+def test_json_is_read_alike_whatever_comes_late(outcome, write, is_array):
+    rng = random.Random(5)
+    for usual in JSON_VALUES * 2:
+        late = {rng.choice(["a", "a", "it's", ""]): rng.choice(rng.choice(JSON_VALUES)), "p": 1}
+        records = [{"p": 0.5, "a": rng.choice(usual)} for _ in range(30)] + [late]
+        text = json.dumps(records, indent=1) if is_array else "\n".join(map(json.dumps, records))
+        path = write(text, "data.json")
+        assert outcome(path, 200) == outcome(path, 1 << 20), records[-2:]
+
+
+def test_whatever_composes_with_a_letter_is_normalised():
+    decomposed = (unicodedata.normalize("NFD", chr(code)) for code in range(sys.maxunicode // 8))
+    composing = {
+        character
+        for text in decomposed
+        if len(text) > 1 and len(unicodedata.normalize("NFC", text)) == 1
+        for character in text[1:]
+    }
+    assert "\u1161" in composing
+    assert all(map(may_change_in_nfc, composing))
+    assert not any(map(may_change_in_nfc, "é名я가"))
 
 
 def test_the_callers_date_format_holds_beyond_the_sample(outcome, write):

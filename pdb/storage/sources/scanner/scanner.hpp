@@ -1,0 +1,135 @@
+// What the scanners of CSV and JSON share. A scanner takes well-formed records from the start of
+// its text, and keeps one example of each shape of cell in each column. It converts nothing.
+#pragma once
+
+#include <array>
+#include <string>
+#include <vector>
+
+#include "shapes.hpp"
+
+namespace probdb {
+
+struct Column {
+  std::string key;
+  std::array<std::string, 2 * kShapeCount> examples;  // bare and quoted, as they are spelled
+  uint32_t seen = 0;
+
+  void note(Shape shape, bool is_quoted, const char* start, const char* end) {
+    const unsigned place = 2 * shape + is_quoted;
+    if (seen >> place & 1) return;
+    seen |= 1u << place;
+    examples[place].assign(start, end);
+  }
+};
+
+// The first and the last character of a text.
+class Edges {
+ public:
+  void add(char32_t code) {
+    if (!first_) first_ = code;
+    last_ = code;
+  }
+
+  void add(const char* start, const char* end) {
+    if (start == end) return;
+    add(char32_t(*start));
+    last_ = char32_t(end[-1]);
+  }
+
+  Shape shape() const { return is_space(first_) || is_space(last_) ? kPadded : kText; }
+
+ private:
+  // SPACES, in columns.py.
+  static bool is_space(char32_t code) {
+    return code == ' ' || code == '\t' || code == '\r' || code == '\n' || code == 0xa0 ||
+           code == 0x200b || code == 0x3000 || code == 0xfeff;
+  }
+
+  char32_t first_ = 0, last_ = 0;
+};
+
+class Scanner {
+ public:
+  virtual ~Scanner() = default;
+
+  // Takes the next bytes, which may end inside a record.
+  void feed(std::string_view block) {
+    text_.append(block).append(kPadding, '\0');
+    end_ = text_.data() + text_.size() - kPadding;
+    const char* stop = text_.data();
+    for (const char* at = stop; at < end_ && take_record(at);) stop = at;
+    text_.erase(0, size_t(stop - text_.data()));
+    text_.resize(text_.size() - kPadding);
+  }
+
+  // After the last bytes: whether the text was all well formed.
+  virtual bool finish() = 0;
+
+  bool is_between_records() const { return text_.empty(); }
+
+  // A malformed record is never taken, so it looks like one that is too long.
+  bool is_stuck() const { return text_.size() > kLongestRecord; }
+
+  const std::vector<Column>& columns() const { return columns_; }
+
+  // Those in text that are not printable ASCII.
+  std::u32string characters() const {
+    std::u32string found;
+    for (size_t word = 0; word < characters_.size(); ++word)
+      for (uint64_t bits = characters_[word]; bits; bits &= bits - 1)
+        found += char32_t(64 * word + __builtin_ctzll(bits));
+    return found;
+  }
+
+ protected:
+  // A cell may be noted only once the byte after it has been seen, since blocks end anywhere.
+  virtual bool take_record(const char*& at) = 0;
+
+  // Refuses what is not a character, and zero.
+  bool add_character(char32_t code, Edges& edges) {
+    if (code == 0 || code >= kCodeCount || (code >= 0xd800 && code < 0xe000)) return false;
+    characters_[code / 64] |= uint64_t(1) << code % 64;
+    edges.add(code);
+    return true;
+  }
+
+  // A run of characters that take several bytes in UTF-8.
+  bool take_wide(const char*& at, Edges& edges) {
+    const auto is_trailing = [&at](int place) { return (at[place] & 0xc0) == 0x80; };
+    do {
+      const unsigned char lead = *at;
+      if (lead < 0xc2 || !is_trailing(1)) return false;
+      char32_t code = (lead & 0x1f) << 6 | (at[1] & 0x3f);
+      if (lead < 0xe0) {
+        at += 2;
+      } else if (lead < 0xf0) {
+        code = code << 6 | (at[2] & 0x3f);
+        if (!is_trailing(2) || code < 0x800) return false;
+        at += 3;
+      } else {
+        code = (code & 0x3ff) << 12 | (at[2] & 0x3f) << 6 | (at[3] & 0x3f);
+        if (!is_trailing(2) || !is_trailing(3) || code < 0x10000) return false;
+        at += 4;
+      }
+      if (!add_character(code, edges)) return false;
+    } while (*at & 0x80);
+    return true;
+  }
+
+  std::string_view rest() const { return text_; }
+  size_t bytes_from(const char* at) const { return size_t(end_ - at); }
+
+  std::vector<Column> columns_;
+
+ private:
+  // With a block added, this stays below the 2,000,000 bytes that DuckDB allows a line.
+  static constexpr size_t kLongestRecord = 1 << 20;
+  static constexpr char32_t kCodeCount = 0x110000;
+
+  std::string text_;
+  const char* end_ = nullptr;
+  std::vector<uint64_t> characters_ = std::vector<uint64_t>(kCodeCount / 64);
+};
+
+}  // namespace probdb

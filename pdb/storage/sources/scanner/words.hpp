@@ -1,0 +1,60 @@
+// Searches text eight bytes at a time. The text must end in zero bytes, at which all searches stop.
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+namespace probdb {
+
+constexpr size_t kPadding = 16;  // how many of them
+
+constexpr uint64_t repeated(unsigned char byte) { return 0x0101010101010101u * byte; }
+
+// The first byte is the lowest.
+inline uint64_t word_at(const char* at) {
+  uint64_t word;
+  std::memcpy(&word, at, sizeof word);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+  word = __builtin_bswap64(word);
+#endif
+  return word;
+}
+
+// The first byte whose top bit `flag` sets. Carries may spoil the later ones, which do not matter.
+template <class Flag>
+const char* find_flagged(const char* at, Flag flag) {
+  for (;; at += 8)
+    if (const uint64_t flags = flag(word_at(at)) & repeated(0x80))
+      return at + unsigned(__builtin_ctzll(flags)) / 8;
+}
+
+inline const char* skip_digits(const char* at) {
+  return find_flagged(at, [](uint64_t word) {
+    const uint64_t values = word ^ repeated('0');
+    return values | (values + repeated(0x80 - 10));
+  });
+}
+
+// Passes over printable ASCII, other than a double quote and `special`.
+inline const char* skip_plain(const char* at, char special) {
+  return find_flagged(at, [special](uint64_t word) {
+    const auto equals = [word](char byte) { return (word ^ repeated(byte)) - repeated(1); };
+    return word | (word - repeated(' ')) | equals('"') | equals(special);
+  });
+}
+
+// Moves past `word`, which is shorter than the padding, if it comes next.
+inline bool take(const char*& at, std::string_view word) {
+  const bool is_next = std::memcmp(at, word.data(), word.size()) == 0;
+  if (is_next) at += word.size();
+  return is_next;
+}
+
+inline bool take(const char*& at, char byte) {
+  const bool is_next = *at == byte;
+  if (is_next) ++at;
+  return is_next;
+}
+
+}  // namespace probdb
