@@ -1,8 +1,9 @@
 """Creates a table from a file, a data frame or Python rows: all of it or nothing."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 
 from ..errors import DataError, QueryError
 from ..logic.schema import Column, Table
@@ -13,7 +14,7 @@ from .declarations import Declaration, Names
 from .duck import DuckDBEngine
 from .entries import TEMPORARY, Entry, listing
 from .quoting import split_name
-from .sources.request import Request
+from .sources.request import ReadSerially, Request
 
 
 def load(
@@ -38,9 +39,8 @@ def load(
         raise QueryError(f"A table's name must be some text, not {name!r}.")
     label = os.fsdecode(source) if isinstance(source, str | os.PathLike) else name
     request = Request(label, columns, prob, encoding, delimiter, decimal, date_format, sheet)
-    with engine.lock:
-        if isinstance(source, str | os.PathLike):
-            _destination(engine, name, replace)  # fail before a long read rather than after it
+
+    def attempt(request: Request) -> None:
         can_undo = not engine.in_transaction()
         with _stage(engine, source, request) as select, engine.snapshot():
             found = tuple(Column(*column) for column in engine.bind(select))
@@ -50,20 +50,31 @@ def load(
             # Checking the new table spares reading a file twice, but DuckDB has no savepoints
             # with which to take it back inside the caller's transaction.
             if can_undo:
-                _create(engine, entry, old, select)
+                _create(engine, entry, old, select, request)
             rows = entry.source if can_undo else f"({select})"
             check_declared(engine, declaration.applied_to(Table(label, rows, found)))
             request.warn()
             if not can_undo:
-                _create(engine, entry, old, select)
+                _create(engine, entry, old, select, request)
             declarations.write(engine, entry, names, declaration, {})
 
+    with engine.lock:
+        if isinstance(source, str | os.PathLike):
+            _destination(engine, name, replace)  # fail before a long read rather than after it
+        with suppress(ReadSerially):
+            attempt(request)
+            return
+        attempt(dataclasses.replace(request, is_serial=True, notes=[]))
 
-def _create(engine: DuckDBEngine, entry: Entry, old: Entry | None, select: str) -> None:
+
+def _create(
+    engine: DuckDBEngine, entry: Entry, old: Entry | None, select: str, request: Request
+) -> None:
     if old and old.is_view:
         engine.run(f"DROP VIEW {old.source}")
     kind = "TEMP TABLE" if entry.path == TEMPORARY else "TABLE"
-    engine.run(f"CREATE OR REPLACE {kind} {entry.source} AS {select}")
+    with request.blamed():
+        engine.run(f"CREATE OR REPLACE {kind} {entry.source} AS {select}")
 
 
 def _stage(engine: DuckDBEngine, source: object, request: Request) -> AbstractContextManager[str]:

@@ -2,8 +2,6 @@
 
 import json
 import random
-import sys
-import unicodedata
 import warnings
 from datetime import date
 
@@ -11,7 +9,6 @@ import pytest
 
 from probdb.errors import DataError
 from probdb.storage.sources import census, files, textfile
-from probdb.storage.sources.clean import may_change_in_nfc
 
 LATE_CELLS = {
     "1": ["-5", '"7"', "", "007", "-0", "1.5", "1e3", "0x10", "1_0", "+441234567", "9" * 19],
@@ -23,7 +20,7 @@ LATE_CELLS = {
     "true": ["FALSE", "t"],
     "NA": ["5", "85%", "x"],
     "": ["5", "2024-01-31", "x"],
-    "é": ["é\0x", "\u1100\u1161", "\u212b"],
+    "é": ["é\0x", "\u1100\u1161", "\u212b", "\u0928\u093c", "a\u0316\u0317\u0318\u0301"],
 }
 
 
@@ -79,9 +76,10 @@ def test_a_late_header_is_not_taken_for_a_row(outcome, write):
     assert "line 42: it repeats the header" in outcome(path, 100, prob=None)
 
 
-def test_lines_within_quotes_may_look_like_rows(store, write):
+@pytest.mark.parametrize("opening", ["SELECT 1", "BEGIN"])
+def test_lines_within_quotes_may_look_like_rows(store, write, opening):
     text = "2,x,0.5\n" * 2000 + "y"
-    store.execute("BEGIN")
+    store.execute(opening)
     assert store.load(write("a,b,p\n" + f'1,"{text}",0.5\n' * 1200)) == [(1, text, 0.5)] * 1200
 
 
@@ -109,17 +107,15 @@ def test_json_is_read_alike_whatever_comes_late(outcome, write, is_array):
         assert outcome(path, 200) == outcome(path, 1 << 20), records[-2:]
 
 
-def test_whatever_composes_with_a_letter_is_normalised():
-    decomposed = (unicodedata.normalize("NFD", chr(code)) for code in range(sys.maxunicode // 8))
-    composing = {
-        character
-        for text in decomposed
-        if len(text) > 1 and len(unicodedata.normalize("NFC", text)) == 1
-        for character in text[1:]
-    }
-    assert "\u1161" in composing
-    assert all(map(may_change_in_nfc, composing))
-    assert not any(map(may_change_in_nfc, "é名я가"))
+def test_json_keys_may_come_in_any_order_or_not_at_all(outcome, write, monkeypatch):
+    rng, members = random.Random(6), [("a", 1), ("ab", "x"), ("a much longer key", 2.5)]
+    records = [dict([*rng.sample(members, rng.randint(0, 3)), ("p", 0.5)]) for _ in range(60)]
+    separators = (",", ":"), (", ", ": "), (" ,", " :")
+    lines = (json.dumps(record, separators=rng.choice(separators)) for record in records)
+    path = write("\n".join(lines), "data.jsonl")
+    monkeypatch.setattr(files, "stage_in_bulk", None)
+    rows, types = outcome(path, 300)
+    assert rows == [tuple(map(record.get, types)) for record in records]
 
 
 def test_the_callers_date_format_holds_beyond_the_sample(outcome, write):
@@ -128,8 +124,9 @@ def test_the_callers_date_format_holds_beyond_the_sample(outcome, write):
 
 
 @pytest.mark.parametrize("opening", ["SELECT 1", "BEGIN"])
-def test_a_late_fault_leaves_the_old_table(store, outcome, write, opening):
+@pytest.mark.parametrize("cell", ["1", '"x\ny"'])
+def test_a_late_fault_leaves_the_old_table(store, outcome, write, opening, cell):
     store.execute(opening)
     store.load([(1, 0.5)], columns=["a", "p"])
-    assert "row 41" in outcome(write("a,p\n" + "1,0.5\n" * 40 + "2,1.5\n"), 100)
+    assert "row 41" in outcome(write("a,p\n" + f"{cell},0.5\n" * 40 + "2,1.5\n"), 100)
     assert (store.execute("FROM t")[1], store.roles()[0]) == ([(1, 0.5)], "p")

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time
 import openpyxl
 import pytest
 
+import probdb
 from probdb.errors import DataError
 from probdb.storage.sources import csv_files, json_files, textfile
 
@@ -67,6 +68,12 @@ def test_spellings_give_the_clean_result(store, write, spelling):
 def test_assumptions_are_reported(store, write, content, warning):
     with pytest.warns(UserWarning, match=warning):
         assert store.load(write(content)) == ROWS
+
+
+def test_a_warning_points_at_the_callers_line(write):
+    with probdb.connect() as db, pytest.warns(UserWarning, match="title") as caught:
+        db.load("t", write("Matches, 2024\n\n" + CLEAN))
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.parametrize(

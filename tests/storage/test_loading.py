@@ -27,6 +27,7 @@ COLUMNS = {"a": ["007", None], "p": [0.5, 1.0]}
         lambda: map(namedtuple("Row", "a p")._make, ROWS),
         lambda: pd.DataFrame(COLUMNS),
         lambda: pd.DataFrame(COLUMNS).astype(object),
+        lambda: pd.DataFrame(COLUMNS).astype({"a": object}),
         lambda: pd.DataFrame(COLUMNS).astype({"a": "category", "p": str}),
         lambda: pd.DataFrame(COLUMNS).set_index("a"),
         lambda: pl.DataFrame(COLUMNS),
@@ -36,7 +37,9 @@ COLUMNS = {"a": ["007", None], "p": [0.5, 1.0]}
         lambda: pa.record_batch(COLUMNS),
     ],
 )
-def test_sources_with_names(store, make):
+@pytest.mark.parametrize("opening", ["SELECT 1", "BEGIN"])
+def test_sources_with_names(store, make, opening):
+    store.execute(opening)
     assert store.load(make()) == ROWS
     assert store.types() == {"a": "VARCHAR", "p": "DOUBLE"}
     assert store.catalog.table_names() == ["t"]
@@ -44,6 +47,21 @@ def test_sources_with_names(store, make):
 
 def test_a_relation_of_the_same_connection(store):
     assert store.load(store.outside.sql("SELECT 1 a, 1 p")) == [(1, 1)]
+
+
+@pytest.mark.parametrize("gap", [None, np.nan, pd.NA, pd.NaT])
+@pytest.mark.parametrize("value", ["", "007", "nan", "é\0😀", True, date(2024, 2, 29), 2**70])
+def test_a_rare_object_among_gaps(store, gap, value):
+    for values in ([value, gap], [gap] * 2501 + [value] + [gap] * 2500):
+        frame = pd.DataFrame({"a": pd.Series(values, dtype=object), "p": 0.5})
+        assert store.load(frame) == [(None if cell is gap else value, 0.5) for cell in values]
+
+
+@pytest.mark.parametrize("late", [7, True, b"x", "\ud800"])
+def test_a_late_object_that_does_not_fit(store, late):
+    frame = pd.DataFrame({"a": pd.Series(["x"] * 5001 + [late, "x"], dtype=object), "p": 0.5})
+    with pytest.raises(DataError, match=r"^t\b"):
+        store.load(frame)
 
 
 def test_symbols_in_a_frame(store):

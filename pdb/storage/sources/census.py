@@ -25,7 +25,10 @@ class Shape(NamedTuple):
 class Census:
     # By a CSV column's number or a JSON key: the first cell of each shape, as the file spells it.
     examples: dict[str, dict[Shape, str]] = field(default_factory=dict)
-    characters: set[str] = field(default_factory=set)  # in text, other than printable ASCII
+    # In text, other than printable ASCII and the marks that the scanner was given.
+    characters: set[str] = field(default_factory=set)
+    # Each of those marks, after at most two characters of the cluster that it belongs to.
+    clusters: set[str] = field(default_factory=set)
     tail: bytes = b""  # how the file ends
     is_whole: bool = False  # or else it stopped at a record that is not plainly written
 
@@ -33,6 +36,7 @@ class Census:
         for key, name, is_quoted, example in scanner.examples():
             self.examples.setdefault(key, {}).setdefault(Shape(name, is_quoted), example)
         self.characters.update(scanner.characters())
+        self.clusters.update(scanner.clusters())
 
 
 def take_census(

@@ -4,19 +4,17 @@ DuckDB would also take 007, 1_000 and 1.5 for integers, and to test each cell in
 to read it. A file is clean if its census shows only cells that DuckDB reads as probdb does.
 """
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 
-from ...errors import DataError
+from ...errors import DataError, Error, LimitError
 from ..duck import DuckDBEngine
 from ..quoting import quote, quote_text
-from .bulk import copied
 from .census import Shape
 from .columns import SQL_TYPES, Cell, Grid, Reading, is_all_missing, read_columns, twin_decimals
-from .request import Request
+from .normal_form import is_surely_normal
+from .request import ReadSerially, Request
 from .scan import Scan, Source
 
 _ROWS_READ = 100  # the census has an example of whatever else matters
@@ -32,7 +30,6 @@ _SHAPES = {
     "instant": {"instant"},
 }
 _MARKED_SHAPES = {".": "point", ",": "comma"}
-_COMPOSING_LETTER = re.compile("JUNGSEONG|JONGSEONG|VOWEL SIGN")
 
 
 def stage_if_clean(
@@ -53,18 +50,11 @@ def stage_if_clean(
         if source.options["delim"] == quote_text(","):
             return None
         source = source.having(decimal_separator=quote_text(","))
-    if not scan.is_json and scan.characters & {"\r", "\n"}:
-        return _stage_with_line_breaks(engine, scan, source, readings)
+    if not scan.is_json and scan.census.characters & {"\r", "\n"}:
+        if not request.is_serial and not engine.in_transaction():  # which a failure would abort
+            return _on_trial(_select(scan, source, readings))
+        source = source.having(parallel="false")
     return nullcontext(_select(scan, source, readings))
-
-
-def may_change_in_nfc(character: str) -> bool:
-    """Whether normalising may replace it, move it, or join it to the one before."""
-    return (
-        unicodedata.category(character).startswith("M")
-        or not unicodedata.is_normalized("NFC", character)
-        or _COMPOSING_LETTER.search(unicodedata.name(character, "")) is not None
-    )
 
 
 def _thinned(scan: Scan) -> Grid:
@@ -97,8 +87,8 @@ def _fits(reading: Reading, shapes: set[Shape], is_json: bool) -> bool:
 
 
 def _select(scan: Scan, source: Source, readings: Sequence[Reading]) -> str:
-    text = "replace({}, chr(160), ' ')" if "\u00a0" in scan.characters else "{}"
-    if any(map(may_change_in_nfc, scan.characters)):
+    text = "replace({}, chr(160), ' ')" if "\u00a0" in scan.census.characters else "{}"
+    if not is_surely_normal(scan.census.characters, scan.census.clusters):
         text = f"nfc_normalize({text})"
     templates = {"text": text, "empty": "NULL"}
     values = (
@@ -111,12 +101,11 @@ def _select(scan: Scan, source: Source, readings: Sequence[Reading]) -> str:
 
 
 @contextmanager
-def _stage_with_line_breaks(
-    engine: DuckDBEngine, scan: Scan, source: Source, readings: Sequence[Reading]
-) -> Iterator[str]:
+def _on_trial(select: str) -> Iterator[str]:
     """DuckDB's threads guess where rows start, and fail if a line within quotes looks like one."""
-    with ExitStack() as stack:
-        select = _select(scan, source.having(parallel="false"), readings)
-        with suppress(DataError):
-            select = f"FROM {stack.enter_context(copied(engine, _select(scan, source, readings)))}"
+    try:
         yield select
+    except LimitError:
+        raise
+    except Error:
+        raise ReadSerially from None

@@ -15,6 +15,7 @@ from ._scanner import CsvScanner
 from .census import Census, take_census
 from .columns import SPACES, Cell, Grid
 from .layout import Layout, find_table, is_total_label
+from .normal_form import common_marks
 from .request import Request
 from .scan import Scan, Source
 from .textfile import TextFile
@@ -55,8 +56,8 @@ def scan(file: TextFile, request: Request, threads: int) -> Scan:
     if start is None or sample.delimiter not in _DELIMITERS or max(places) >= sample.width:
         return found
     is_crlf = file.head.partition(b"\n")[0].endswith(b"\r")
-    new_scanner = partial(CsvScanner, sample.width, sample.delimiter, is_crlf)
-    census = take_census(file, start, new_scanner, b"\n", threads)
+    new_scanner = partial(CsvScanner, sample.width, sample.delimiter, is_crlf, common_marks())
+    census = found.census = take_census(file, start, new_scanner, b"\n", threads)
     examples = [census.examples.get(str(place), {}) for place in range(sample.width)]
     for column, place in enumerate(places):
         found.add_cells(column, map(_unquoted, examples[place].values()))
@@ -64,7 +65,7 @@ def scan(file: TextFile, request: Request, threads: int) -> Scan:
     if census.is_whole and not has_strays and not _may_end_in_totals(census, sample.delimiter):
         found.source = found.source.having(new_line=r"'\r\n'" if is_crlf else r"'\n'")
         found.shapes = [set(examples[place]) for place in places]
-        found.strays, found.characters = None, census.characters
+        found.strays = None
     return found
 
 

@@ -26,8 +26,9 @@ def stage_file(engine: DuckDBEngine, request: Request) -> Iterator[str]:
     if file.head.startswith(b"PAR1"):
         request.allow_only()
         source = f"read_parquet({file.sql_path}, hive_partitioning = false)"
-        with request.reading(_readable(engine, source)):
-            yield select_typed(engine, source, request)
+        with request.blamed():
+            engine.bind(f"FROM {source}")
+        yield select_typed(engine, source, request)
         return
     if file.head.startswith(_WORKBOOK_MARKS):
         from .workbooks import read_workbook
@@ -61,12 +62,6 @@ def _open(request: Request) -> TextFile:
     if not file.head:
         raise request.error("the file is empty")
     return file
-
-
-@contextmanager
-def _readable(engine: DuckDBEngine, source: str) -> Iterator[None]:
-    engine.bind(f"FROM {source}")
-    yield
 
 
 @contextmanager

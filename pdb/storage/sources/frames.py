@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
 from typing import Any
 
 from ...errors import Error
@@ -9,6 +10,12 @@ from ..duck import DuckDBEngine, temporary_name
 from .request import Request
 from .rows import stage_columns
 from .typed import select_typed
+
+_PLAIN_OBJECTS: dict[frozenset[type], str] = {
+    frozenset({str}): "VARCHAR",
+    frozenset({bool}): "BOOLEAN",
+    frozenset({date}): "DATE",
+}
 
 
 def is_frame(source: object) -> bool:
@@ -20,8 +27,7 @@ def stage_frame(engine: DuckDBEngine, frame: Any, request: Request) -> Iterator[
     library = type(frame).__module__.partition(".")[0]
     if library == "pandas":
         frame = _with_plain_index(frame.to_frame() if frame.ndim == 1 else frame, request)
-        if any(dtype == "object" for dtype in frame.dtypes):
-            # These may hold anything, and DuckDB would guess their type from a sample.
+        if not _has_plain_objects(engine, frame, request):
             columns = [_python_values(frame[name]) for name in frame.columns]
             with stage_columns(engine, list(frame.columns), columns, request) as select:
                 yield select
@@ -35,9 +41,9 @@ def stage_frame(engine: DuckDBEngine, frame: Any, request: Request) -> Iterator[
             return
     with ExitStack() as stack:
         view = stack.enter_context(request.reading(_registered(engine, frame, library)))
-        # Copied first, since a stream can be read only once.
-        table = stack.enter_context(request.reading(engine.temporary(f"FROM {view}")))
-        yield select_typed(engine, table, request)
+        if not hasattr(type(frame), "shape"):  # a stream, which can be read only once
+            view = stack.enter_context(request.reading(engine.temporary(f"FROM {view}")))
+        yield select_typed(engine, view, request)
 
 
 def _with_plain_index(frame: Any, request: Request) -> Any:
@@ -45,6 +51,23 @@ def _with_plain_index(frame: Any, request: Request) -> Any:
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     return frame.set_axis(request.names([str(name) for name in frame.columns]), axis="columns")
+
+
+def _has_plain_objects(engine: DuckDBEngine, frame: Any, request: Request) -> bool:
+    """A column of objects may hold anything, and DuckDB guesses its type from a sample."""
+    names = [name for name in frame.columns if frame[name].dtype == "object"]
+    if any(map(request.is_probability_name, names)):
+        return False
+    types = [_PLAIN_OBJECTS.get(_types_in(frame[name])) for name in names]
+    if None in types or not names:
+        return not names
+    with request.reading(_registered(engine, frame[names], "pandas")) as view:
+        return [kind for _, kind in engine.bind(f"FROM {view}")] == types
+
+
+def _types_in(series: Any) -> frozenset[type]:
+    types = frozenset(map(type, series.to_numpy()))
+    return types if len(types) == 1 else frozenset(map(type, series.dropna().to_numpy()))
 
 
 def _python_values(series: Any) -> list[Any]:

@@ -13,6 +13,7 @@ from ._scanner import JsonScanner
 from .census import take_census
 from .columns import SPACES, Cell, Grid
 from .layout import find_table
+from .normal_form import common_marks
 from .request import Request
 from .scan import Scan, Source
 from .textfile import TextFile
@@ -53,7 +54,8 @@ def scan(file: TextFile, request: Request, threads: int) -> Scan:
     if len(records) < 2:
         raise DataError("not a sequence of records")
     start, boundary = (file.head.index(b"[") + 1, rb"\}\s*,(?=\s*\{)") if is_array else (0, b"\n")
-    census = take_census(file, start, partial(JsonScanner, is_array), boundary, threads)
+    new_scanner = partial(JsonScanner, is_array, common_marks())
+    census = take_census(file, start, new_scanner, boundary, threads)
     examples = {json.loads(key): found for key, found in census.examples.items()}
     later = {key: list(map(json.loads, found.values())) for key, found in examples.items()}
     grid, keys = _grid(records, request, later)
@@ -62,9 +64,9 @@ def scan(file: TextFile, request: Request, threads: int) -> Scan:
     layout = "array" if is_array else "newline_delimited" if census.is_whole else "unstructured"
     options = {"format": quote_text(layout), "compression": quote_text(file.compression)}
     source = Source("read_json", file.sql_path, options, keys)
-    found = Scan(grid, len(records), source.having(records="true"), range(len(keys)))
+    found = Scan(grid, len(records), source.having(records="true"), range(len(keys)), census)
     if census.is_whole:
-        found.shapes, found.characters = [set(examples[key]) for key in keys], census.characters
+        found.shapes = [set(examples[key]) for key in keys]
     elif not request.columns:  # DuckDB would pass over a key that the sample lacks
         known = f"list_has_all([{', '.join(map(quote_text, keys))}], json_keys(json))"
         objects = Source("read_json_objects", file.sql_path, options, []).sql()

@@ -15,6 +15,10 @@ _OPTIONS = ("encoding", "delimiter", "decimal", "date_format", "sheet")
 T = TypeVar("T")
 
 
+class ReadSerially(Exception):
+    """A load has failed in a way that it may not with `is_serial`."""
+
+
 @dataclass(frozen=True)
 class Request:
     label: str  # for messages: the file's path, or else the table's name
@@ -25,6 +29,7 @@ class Request:
     decimal: str | None = None
     date_format: str | None = None
     sheet: str | int | None = None
+    is_serial: bool = False  # whether DuckDB must read a CSV file with one thread
     notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading
 
     def __post_init__(self) -> None:
@@ -91,13 +96,19 @@ class Request:
         return next(places, None)
 
     @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the source, if DuckDB cannot take it."""
+        try:
+            yield
+        except (DataError, QueryError) as error:
+            raise self.error(str(error).rstrip(".")) from None
+
+    @contextmanager
     def reading(self, step: AbstractContextManager[T]) -> Iterator[T]:
-        """Enter a step, and blame the source if DuckDB cannot take it."""
+        """Blame the source for a failure to enter a step, but not for one within it."""
         with ExitStack() as stack:
-            try:
+            with self.blamed():
                 value = stack.enter_context(step)
-            except (DataError, QueryError) as error:
-                raise self.error(str(error).rstrip(".")) from None
             yield value
 
     def is_probability_name(self, cell: object) -> bool:
@@ -106,7 +117,7 @@ class Request:
 
     def warn(self) -> None:
         for note in dict.fromkeys(self.notes):
-            warnings.warn(f"{self.label}: {note}.", stacklevel=4)
+            warnings.warn(f"{self.label}: {note}.", stacklevel=5)
 
     def error(self, problem: str, where: str | None = None) -> DataError:
         return DataError(f"{self.label}{', ' + where if where else ''}: {problem}.")

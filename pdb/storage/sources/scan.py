@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from ...errors import DataError
 from ..quoting import quote_text
-from .census import Shape
+from .census import Census, Shape
 from .columns import SPACES, Cell, Grid
 
 
@@ -39,11 +39,11 @@ class Scan:
     size: int  # how many first rows
     source: Source
     places: Sequence[int]  # the field of each column
+    census: Census = field(default_factory=Census)
     # A SELECT that has a row if the file has values outside these columns, unless it has none.
     strays: str | None = None
-    # All shapes in each column, if the file is known to be a plain table; and all its characters.
+    # All shapes in each column, if the census shows the file to be a plain table.
     shapes: Sequence[set[Shape]] | None = None
-    characters: set[str] = field(default_factory=set)
 
     @property
     def is_json(self) -> bool:

@@ -7,8 +7,8 @@ namespace probdb {
 
 class CsvScanner final : public Scanner {
  public:
-  CsvScanner(size_t width, char delimiter, bool is_crlf)
-      : delimiter_(delimiter), is_crlf_(is_crlf) {
+  CsvScanner(size_t width, char delimiter, bool is_crlf, const std::u32string& marks)
+      : Scanner(marks), delimiter_(delimiter), is_crlf_(is_crlf) {
     columns_.resize(width);
     for (size_t place = 0; place < width; ++place) columns_[place].key = std::to_string(place);
   }
@@ -19,7 +19,7 @@ class CsvScanner final : public Scanner {
   }
 
  private:
-  bool take_record(const char*& at) override {
+  [[gnu::flatten]] bool take_record(const char*& at) override {
     return delimiter_ == ',' ? take_row<false>(at) : take_row<true>(at);
   }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <unordered_map>
+#include <utility>
 
 #include "scanner.hpp"
 
@@ -9,7 +10,7 @@ namespace probdb {
 
 class JsonScanner final : public Scanner {
  public:
-  explicit JsonScanner(bool is_array) : is_array_(is_array) {}
+  JsonScanner(bool is_array, const std::u32string& marks) : Scanner(marks), is_array_(is_array) {}
 
   bool finish() override {
     if (is_array_) return is_closed_ && rest().find_last_not_of(" \t\r\n") == 0;
@@ -21,59 +22,58 @@ class JsonScanner final : public Scanner {
   static constexpr size_t kMostKeys = 2000;
   static constexpr unsigned kDeepest = 100;
 
-  bool take_record(const char*& record) override {
+  struct Member {
+    // What last stood between its value and the one before, or else the start of the record.
+    Phrase lead, opening;
+    uint64_t last_record = 0;
+  };
+
+  [[gnu::flatten]] bool take_record(const char*& record) override {
     const char* at = skip_spaces(record);
     if (!is_array_ && *at == '\n') return take(record = at, '\n');
-    ++record_count_;
-    size_t place = 0;
-    const auto take_member = [&](const char*& at) {
-      return take_key(at, place) && take_mark(at, ':') && take_cell(at, columns_[place++]);
-    };
-    if (!take(at, '{') || !take_items(at, '}', take_member)) return false;
-    record = skip_spaces(at);
-    // The closing bracket stays, so that nothing after it is taken.
-    is_closed_ = is_array_ && *record == ']';
-    return is_closed_ || take(record, is_array_ ? ',' : '\n');
+    const uint64_t number = ++record_count_;
+    // `place` starts as a guess, which is right if the keys are in their usual order.
+    for (size_t place = 0; place == 0 || !take(at, '}'); ++place) {
+      const auto lead = place == 0 ? &Member::opening : &Member::lead;
+      if (place == members_.size() || !(members_[place].*lead).take(at)) {
+        const char *const start = at, *end = at;
+        if (!take_mark(end, place == 0 ? '{' : ',')) return false;
+        if (place == 0 && take(end, '}')) return take_separator(record = end);
+        if (!take_key(end, place) || !take_mark(end, ':')) return false;
+        members_[place].*lead = Phrase(start, at = end);
+      }
+      if (std::exchange(members_[place].last_record, number) == number) return false;
+      if (!take_cell(at, columns_[place])) return false;
+    }
+    return take_separator(record = at);
   }
 
-  // `place` comes in as a guess, which is right if the keys are in their usual order.
+  // The closing bracket stays, so that nothing after it is taken.
+  bool take_separator(const char*& at) {
+    at = skip_spaces(at);
+    is_closed_ = is_array_ && *at == ']';
+    return is_closed_ || take(at, is_array_ ? ',' : '\n');
+  }
+
   bool take_key(const char*& at, size_t& place) {
-    if (!(place < columns_.size() && take_known(at, columns_[place].key)) && !find_key(at, place))
-      return false;
-    const bool is_repeated = last_records_[place] == record_count_;
-    last_records_[place] = record_count_;
-    return !is_repeated;
-  }
-
-  bool take_known(const char*& at, const std::string& key) const {
-    if (key.size() > bytes_from(at)) return false;
-    size_t done = 0;
-    for (; key.size() - done > 8; done += 8)
-      if (word_at(at + done) != word_at(key.data() + done)) return false;
-    for (; done < key.size(); ++done)
-      if (at[done] != key[done]) return false;
-    at += done;
-    return true;
-  }
-
-  bool find_key(const char*& at, size_t& place) {
     const char* const start = at;
     if (*at != '"' || take_string(at) == kMalformed) return false;
     const auto [entry, is_new] = places_.try_emplace(std::string(start, at), columns_.size());
     if (is_new) {
       columns_.emplace_back().key = entry->first;
-      last_records_.push_back(0);
+      members_.emplace_back();
     }
     place = entry->second;
     return place < kMostKeys;
   }
 
-  bool take_cell(const char*& at, Column& column) {
-    const char* const start = at;
+  [[gnu::always_inline]] bool take_cell(const char*& at, Column& column) {
+    const char* const start = at = skip_spaces(at);
     const Shape shape = take_any(at, 0);
-    const char next = *skip_spaces(at);
-    if (shape == kMalformed || (next != ',' && next != '}')) return false;
-    column.note(shape, *start == '"', start, at);
+    const char* const end = at;
+    at = skip_spaces(at);
+    if (shape == kMalformed || (*at != ',' && *at != '}')) return false;
+    column.note(shape, *start == '"', start, end);
     return true;
   }
 
@@ -85,7 +85,10 @@ class JsonScanner final : public Scanner {
     }
     if (take(at, "null")) return kEmpty;
     if (take(at, "true") || take(at, "false")) return kTruth;
-    return take_nested(at, depth + 1) ? kNested : kMalformed;
+    const char* end = at;  // a copy, so that `at` can stay in a register
+    const bool is_nested = take_nested(end, depth + 1);
+    at = end;
+    return is_nested ? kNested : kMalformed;
   }
 
   [[gnu::noinline]] bool take_nested(const char*& at, unsigned depth) {
@@ -107,7 +110,7 @@ class JsonScanner final : public Scanner {
     return take(at, closing);
   }
 
-  Shape take_string(const char*& at) {
+  [[gnu::always_inline]] Shape take_string(const char*& at) {
     const char* const start = ++at;
     const Shape shape = *at == '"' ? kEmpty : take_value<true>(at);
     if (shape != kText && take(at, '"')) return shape;
@@ -151,7 +154,8 @@ class JsonScanner final : public Scanner {
   }
 
   const char* skip_spaces(const char* at) const {
-    while (*at <= ' ' && (*at == ' ' || *at == '\t' || *at == '\r' || (is_array_ && *at == '\n')))
+    while (uint8_t(*at) <= ' ' &&
+           (*at == ' ' || *at == '\t' || *at == '\r' || (is_array_ && *at == '\n')))
       ++at;
     return at;
   }
@@ -159,7 +163,7 @@ class JsonScanner final : public Scanner {
   const bool is_array_;
   bool is_closed_ = false;
   std::unordered_map<std::string, size_t> places_;
-  std::vector<uint64_t> last_records_;  // for each key, the last record that had it
+  std::vector<Member> members_;
   uint64_t record_count_ = 0;
 };
 

@@ -21,10 +21,17 @@ py::list examples(const Scanner& scanner) {
 }
 
 // pybind11 would take a leading U+FEFF for a byte-order mark.
-py::str characters(const Scanner& scanner) {
-  const std::u32string codes = scanner.characters();
+py::str text(const std::u32string& codes) {
   return py::reinterpret_steal<py::str>(
       PyUnicode_FromKindAndData(PyUnicode_4BYTE_KIND, codes.data(), py::ssize_t(codes.size())));
+}
+
+py::str characters(const Scanner& scanner) { return text(scanner.characters().codes()); }
+
+py::set clusters(const Scanner& scanner) {
+  py::set found;
+  for (const auto& cluster : scanner.characters().clusters()) found.add(text(cluster));
+  return found;
 }
 
 }  // namespace
@@ -37,9 +44,12 @@ PYBIND11_MODULE(_scanner, module) {
       .def("finish", &Scanner::finish)
       .def("examples", examples)
       .def("characters", characters)
+      .def("clusters", clusters)
       .def_property_readonly("is_between_records", &Scanner::is_between_records)
       .def_property_readonly("is_stuck", &Scanner::is_stuck);
   py::class_<CsvScanner, Scanner>(module, "CsvScanner")
-      .def(py::init<size_t, char, bool>(), "width"_a, "delimiter"_a, "is_crlf"_a);
-  py::class_<JsonScanner, Scanner>(module, "JsonScanner").def(py::init<bool>(), "is_array"_a);
+      .def(py::init<size_t, char, bool, std::u32string>(), "width"_a, "delimiter"_a, "is_crlf"_a,
+           "marks"_a = "");
+  py::class_<JsonScanner, Scanner>(module, "JsonScanner")
+      .def(py::init<bool, std::u32string>(), "is_array"_a, "marks"_a = "");
 }

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "characters.hpp"
 #include "shapes.hpp"
 
 namespace probdb {
@@ -17,7 +18,10 @@ struct Column {
 
   void note(Shape shape, bool is_quoted, const char* start, const char* end) {
     const unsigned place = 2 * shape + is_quoted;
-    if (seen >> place & 1) return;
+    if (!(seen >> place & 1)) keep(place, start, end);
+  }
+
+  [[gnu::noinline, gnu::cold]] void keep(unsigned place, const char* start, const char* end) {
     seen |= 1u << place;
     examples[place].assign(start, end);
   }
@@ -26,39 +30,42 @@ struct Column {
 // The first and the last character of a text.
 class Edges {
  public:
-  void add(char32_t code) {
-    if (!first_) first_ = code;
-    last_ = code;
+  void add(Cluster cluster) {
+    if (!first_) first_ = last_code(cluster);
+    last_ = cluster;
   }
 
   void add(const char* start, const char* end) {
     if (start == end) return;
-    add(char32_t(*start));
-    last_ = char32_t(end[-1]);
+    add(Cluster(*start));
+    last_ = Cluster(end[-1]);
   }
+
+  Cluster last() const { return last_; }
 
   Shape shape() const { return is_space(first_) || is_space(last_) ? kPadded : kText; }
 
  private:
   // SPACES, in columns.py.
-  static bool is_space(char32_t code) {
+  static bool is_space(Cluster code) {
     return code == ' ' || code == '\t' || code == '\r' || code == '\n' || code == 0xa0 ||
            code == 0x200b || code == 0x3000 || code == 0xfeff;
   }
 
-  char32_t first_ = 0, last_ = 0;
+  Cluster first_ = 0, last_ = 0;
 };
 
 class Scanner {
  public:
+  explicit Scanner(const std::u32string& marks) : characters_(marks) {}
   virtual ~Scanner() = default;
 
   // Takes the next bytes, which may end inside a record.
   void feed(std::string_view block) {
     text_.append(block).append(kPadding, '\0');
-    end_ = text_.data() + text_.size() - kPadding;
+    const char* const end = text_.data() + text_.size() - kPadding;
     const char* stop = text_.data();
-    for (const char* at = stop; at < end_ && take_record(at);) stop = at;
+    for (const char* at = stop; at < end && take_record(at);) stop = at;
     text_.erase(0, size_t(stop - text_.data()));
     text_.resize(text_.size() - kPadding);
   }
@@ -74,13 +81,7 @@ class Scanner {
   const std::vector<Column>& columns() const { return columns_; }
 
   // Those in text that are not printable ASCII.
-  std::u32string characters() const {
-    std::u32string found;
-    for (size_t word = 0; word < characters_.size(); ++word)
-      for (uint64_t bits = characters_[word]; bits; bits &= bits - 1)
-        found += char32_t(64 * word + __builtin_ctzll(bits));
-    return found;
-  }
+  const Characters& characters() const { return characters_; }
 
  protected:
   // A cell may be noted only once the byte after it has been seen, since blocks end anywhere.
@@ -88,9 +89,9 @@ class Scanner {
 
   // Refuses what is not a character, and zero.
   bool add_character(char32_t code, Edges& edges) {
-    if (code == 0 || code >= kCodeCount || (code >= 0xd800 && code < 0xe000)) return false;
-    characters_[code / 64] |= uint64_t(1) << code % 64;
-    edges.add(code);
+    if (code == 0 || code >= Characters::kCodeCount || (code >= 0xd800 && code < 0xe000))
+      return false;
+    edges.add(characters_.add(code, edges.last()));
     return true;
   }
 
@@ -118,18 +119,15 @@ class Scanner {
   }
 
   std::string_view rest() const { return text_; }
-  size_t bytes_from(const char* at) const { return size_t(end_ - at); }
 
   std::vector<Column> columns_;
 
  private:
   // With a block added, this stays below the 2,000,000 bytes that DuckDB allows a line.
   static constexpr size_t kLongestRecord = 1 << 20;
-  static constexpr char32_t kCodeCount = 0x110000;
 
   std::string text_;
-  const char* end_ = nullptr;
-  std::vector<uint64_t> characters_ = std::vector<uint64_t>(kCodeCount / 64);
+  Characters characters_;
 };
 
 }  // namespace probdb

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <string>
 #include <string_view>
 
 namespace probdb {
@@ -45,9 +46,10 @@ inline const char* skip_plain(const char* at, char special) {
 }
 
 // Moves past `word`, which is shorter than the padding, if it comes next.
-inline bool take(const char*& at, std::string_view word) {
-  const bool is_next = std::memcmp(at, word.data(), word.size()) == 0;
-  if (is_next) at += word.size();
+template <size_t kSize>
+bool take(const char*& at, const char (&word)[kSize]) {
+  const bool is_next = *at == *word && std::memcmp(at, word, kSize - 1) == 0;
+  if (is_next) at += kSize - 1;
   return is_next;
 }
 
@@ -56,5 +58,29 @@ inline bool take(const char*& at, char byte) {
   if (is_next) ++at;
   return is_next;
 }
+
+// Bytes other than zero that are expected to come again.
+class Phrase {
+ public:
+  Phrase() = default;
+  Phrase(const char* start, const char* end) : bytes_(std::string(start, end).append(8, '\0')) {}
+
+  bool take(const char*& at) const {
+    if (bytes_.empty()) return false;
+    const size_t size = bytes_.size() - 8;
+    const auto difference = [&](size_t place) {
+      return word_at(at + place) ^ word_at(bytes_.data() + place);
+    };
+    size_t done = 0;
+    for (; size - done > 8; done += 8)
+      if (difference(done)) return false;
+    if (difference(done) << 8 * (8 - (size - done))) return false;
+    at += size;
+    return true;
+  }
+
+ private:
+  std::string bytes_;
+};
 
 }  // namespace probdb
