@@ -29,7 +29,8 @@ sanitize: $(VENV)/.extra-test
 		$(BIN)/python setup.py --quiet build --build-base build/sanitized --build-lib build/sanitized/lib
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
-		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py tests/storage/test_census.py
+		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py \
+			tests/storage/test_census.py tests/storage/test_normal_form.py
 
 # Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
 test-oldest:

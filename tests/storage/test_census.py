@@ -56,7 +56,7 @@ def test_a_cell_has_one_shape_however_it_is_written(shape):
             assert shapes_of(CsvScanner(2, ";", False), f"{spelled};x") == [shape, "text"], cell
         for is_ascii in (True, False):
             record = json.dumps({"a": cell}, ensure_ascii=is_ascii)
-            assert shapes_of(JsonScanner(False), record) == [shape], cell
+            assert shapes_of(JsonScanner("newline_delimited"), record) == [shape], cell
 
 
 @pytest.mark.parametrize("year", [1900, 2000, 2023, 2024])
@@ -102,19 +102,37 @@ def test_csv_that_passes_is_well_formed_wherever_blocks_end():
     assert passed > 1000
 
 
-@pytest.mark.parametrize("is_array", [False, True])
-def test_json_that_passes_is_well_formed_wherever_blocks_end(is_array):
+def json_records(text, layout):
+    if layout == "array":
+        yield from json.loads("[" + text)
+    elif layout == "newline_delimited":
+        yield from (json.loads(line) for line in text.split("\n") if line.strip())
+    else:
+        while text := text.strip(" \t\r\n"):
+            record, end = json.JSONDecoder().raw_decode(text)
+            yield record
+            text = text[end:]
+
+
+@pytest.mark.parametrize(
+    ("layout", "gap", "ending"),
+    [("array", ",\n", "]"), ("newline_delimited", "\n", ""), ("unstructured", "", " \n")],
+)
+def test_json_that_passes_is_well_formed_wherever_blocks_end(layout, gap, ending):
     rng, passed = random.Random(3), 0
-    records = ['{"a": -1.5e3, "a long key":"\\ud83d\\ude00\\né"}', '{"b":[{"c":null},[]],"a":true}']
+    records = [
+        '{"a": -1.5e3, "a long key":"\\ud83d\\ude00\\né"}',
+        '{"b":[{"c":null},[]],"a":true}',
+        '{"a":NaN,"b":-0,"c":1.0E+400}',
+        "{}",
+    ]
     for _ in range(3000):
-        data = damaged(rng, ",\n".join(records) + "]" if is_array else "\n".join(records))
-        found = scanned(JsonScanner(is_array), data)
-        assert scanned(JsonScanner(is_array), data, rng.randint(1, 9))[:2] == found[:2], data
+        data = damaged(rng, gap.join(records) + ending)
+        found = scanned(JsonScanner(layout), data)
+        assert scanned(JsonScanner(layout), data, rng.randint(1, 9))[:2] == found[:2], data
         if found[0]:
-            lines = (line for line in data.split(b"\n") if line.strip())
-            read = json.loads(b"[" + data) if is_array else list(map(json.loads, lines))
             keys = {json.loads(key) for key, *_ in found[1]}
-            assert keys == {key for record in read for key in record}, data
+            assert keys == {key for record in json_records(data.decode(), layout) for key in record}
             passed += 1
     assert passed > 1000
 
@@ -127,6 +145,8 @@ def test_json_that_passes_is_well_formed_wherever_blocks_end(is_array):
         '{"a":1}] {}',
         '{"a":1}',
         '{"a":True}]',
+        '{"a":007}]',
+        '{"a":' + "1" * 5000 + "}]",
         '{"a":"\\ud83d"}]',
         '{"a":"\\u0000"}]',
         '{"a":' + "[" * 100_000,
@@ -134,7 +154,7 @@ def test_json_that_passes_is_well_formed_wherever_blocks_end(is_array):
     ids=lambda text: text[:20],
 )
 def test_odd_json_does_not_pass(text):
-    assert not shapes_of(JsonScanner(True), text)
+    assert not shapes_of(JsonScanner("array"), text)
 
 
 def test_cuts_inside_quotes_change_nothing(write, monkeypatch):

@@ -61,6 +61,7 @@ def test_a_late_row_is_read_as_an_early_one(outcome, write, last):
         ("\ufeff", "1\tx y\t0.5\n", {"columns": ["a", "b", "p"]}),
         ("a,b,p,\n", '"x\r\ny",,0.5,\n\n', {}),
         ("", '{"a": "\\u540d", "b": [1, {"c": null}], "d": "2024-01-31", "p": 0.5}\n', {}),
+        ("", '{\n  "a": 1,\n  "p": 0.5\n}\n', {}),
     ],
 )
 def test_a_clean_file_needs_no_test_of_its_cells(outcome, write, monkeypatch, head, row, options):
@@ -105,6 +106,13 @@ def test_json_is_read_alike_whatever_comes_late(outcome, write, is_array):
         text = json.dumps(records, indent=1) if is_array else "\n".join(map(json.dumps, records))
         path = write(text, "data.json")
         assert outcome(path, 200) == outcome(path, 1 << 20), records[-2:]
+
+
+@pytest.mark.parametrize("usual", ['"x"', "1", "0.5", '"5"', "null"])
+def test_a_late_odd_number_in_json(outcome, write, usual):
+    for late in ("NaN", "-Infinity", "-0", "12E3", "1e400", "9" * 19, "9" * 30, "1,", "nan"):
+        path = write(f'{{"p": "1", "a": {usual}}}\n' * 30 + f'{{"p": "1", "a": {late}}}', "x.jsonl")
+        assert outcome(path, 200) == outcome(path, 1 << 20), late
 
 
 def test_json_keys_may_come_in_any_order_or_not_at_all(outcome, write, monkeypatch):

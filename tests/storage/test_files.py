@@ -1,6 +1,7 @@
 import gzip
 import json
 import random
+import tempfile
 import warnings
 from datetime import UTC, date, datetime, time
 
@@ -285,6 +286,8 @@ def test_large_files_are_read_as_small_ones_are(store, write, monkeypatch, exten
         ("x.csv", "a,p\n", "1,0.5\n", "007,1\n", ("007", 1)),
         ("x.csv", "a;p\r\n", "1;0,5\r\n", "2,5 ;5%\r\n", (2.5, 0.05)),
         ("x.jsonl", "", '{"a": 1, "p": 0.5}\n', '{"p": 1, "a": 2.5}', (2.5, 1)),
+        ("x.jsonl", "", '{"a": 1.5, "p": 0.5}\n', '{"a": NaN, "p": 1}', (None, 1)),
+        ("x.csv", "a,p\n", "1.5,0.5\n", "nan,1\n", (None, 1)),
         ("x.csv.gz", "a,p\n", "é,0.5\n", "x ,1", ("x", 1)),
     ],
 )
@@ -294,6 +297,33 @@ def test_late_surprises_stay_in_duckdb(store, write, monkeypatch, name, head, ro
     content = (head + row * 30000 + last).encode()
     rows = store.load(write(gzip.compress(content) if name.endswith("gz") else content, name))
     assert (len(rows), rows[-1]) == (30001, expected)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    ("head", "row"), [("a;p\r\n", "{};0,5\r\n"), ("", '{{"a": "{}", "p": 0.5}}\n')]
+)
+def test_other_encodings_stay_in_duckdb(store, write, monkeypatch, tmp_path, encoding, head, row):
+    for reader in (csv_files, json_files):
+        monkeypatch.setattr(reader, "read", None)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    path = write((head + row.format("Ann") * 20000 + row.format("Zoë")).encode(encoding), "x.txt")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert store.load(path) == [("Ann", 0.5)] * 20000 + [("Zoë", 0.5)]
+    assert ["cp1252" in str(warning.message) for warning in caught] == [True] * ("cp" in encoding)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_only_the_header_of_a_large_file_is_not_utf8(store, write):
+    with pytest.warns(UserWarning, match="cp1252"):
+        store.load(write(("Größe,p\n" + "x,0.5\n" * 30000).encode("cp1252")))
+    assert list(store.types()) == ["Größe", "p"]
+
+
+@pytest.mark.parametrize("pack", [lambda data: data.decode().encode("utf-16"), gzip.compress])
+def test_a_file_loads_without_room_for_a_copy(store, write, monkeypatch, tmp_path, pack):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    assert store.load(write(pack(b"a,p\n" + b"x,1\n" * 40000))) == [("x", 1)] * 40000
 
 
 def test_a_late_key_is_not_lost(store, write):

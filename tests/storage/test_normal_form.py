@@ -23,8 +23,11 @@ def verdicts(text):
     for scanner, spelled in [
         (CsvScanner(1, ",", False, common_marks()), text),
         (CsvScanner(1, ",", False, common_marks()), f'"{text}"'),
-        (JsonScanner(False, common_marks()), json.dumps({"a": text})),
-        (JsonScanner(False, common_marks()), json.dumps({"a": text}, ensure_ascii=False)),
+        (JsonScanner("newline_delimited", common_marks()), json.dumps({"a": text})),
+        (
+            JsonScanner("newline_delimited", common_marks()),
+            json.dumps({"a": text}, ensure_ascii=False),
+        ),
     ]:
         scanner.feed(spelled.encode())
         assert scanner.finish()

@@ -10,7 +10,8 @@ from contextlib import ExitStack, contextmanager
 from ...errors import DataError, Error, LimitError
 from ..duck import DuckDBEngine
 from ..quoting import quote, quote_text
-from .columns import MISSING, SPACES, SQL_TYPES, Cell, Reading, is_all_missing, read_columns
+from .census import Shape
+from .columns import MISSING, SPACES, SQL_TYPES, Reading, is_all_missing, read_columns
 from .layout import is_total_label
 from .numerals import IDENTIFIER
 from .request import Request
@@ -49,7 +50,7 @@ def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterato
     while True:
         request.notes[:] = notes
         readings = read_columns(grid, request)
-        if scan.is_json and any(map(_needs_numbers_apart, readings, grid.columns)):
+        if scan.is_json and any(map(_needs_numbers_apart, readings, scan.shapes or ())):
             raise DataError("DuckDB would not tell numbers from text")
         select = _select(scan, readings, lenient=False)
         if select in tried:
@@ -69,9 +70,10 @@ def stage_in_bulk(engine: DuckDBEngine, scan: Scan, request: Request) -> Iterato
             scan.add_cells(place, cells)
 
 
-def _needs_numbers_apart(reading: Reading, cells: Sequence[Cell]) -> bool:
+def _needs_numbers_apart(reading: Reading, shapes: set[Shape]) -> bool:
     """DuckDB gives JSON's numbers as text, with a decimal point and in its own spelling."""
-    return reading.decimal == "," or (reading.kind == "text" and float in set(map(type, cells)))
+    has_floats = any(Shape(name, False) in shapes for name in ("point", "exponent", "text"))
+    return reading.decimal == "," or (reading.kind == "text" and has_floats)
 
 
 def _select(scan: Scan, readings: Sequence[Reading], lenient: bool) -> str:
@@ -119,6 +121,8 @@ def _converted(cell: str, name: str, reading: Reading, lenient: bool) -> tuple[s
         text, test = f"replace({text}, ',', '.')", f"{test} AND NOT contains({cell}, '.')"
     if reading.kind == "number" and lenient:
         text = f"replace({text}, '%', 'e-2')"
+    if reading.kind == "number":
+        text = f"CASE WHEN {cell} NOT IN ('NaN', 'nan', 'NAN') THEN {text} END"
     missing = f"{name} IS NULL AND {_is_missing(cell)}"
     return (
         f"TRY_CAST({text} AS {SQL_TYPES[reading.kind]})",

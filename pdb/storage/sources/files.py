@@ -11,6 +11,7 @@ from . import csv_files, json_files
 from .bulk import stage_in_bulk
 from .clean import stage_if_clean
 from .columns import Grid, read_columns
+from .copies import utf8_forms
 from .request import Request
 from .rows import stage_columns
 from .textfile import TextFile
@@ -71,15 +72,18 @@ def _stage_text(engine: DuckDBEngine, file: TextFile, request: Request) -> Itera
     request.allow_only("encoding", "decimal", "date_format", *(() if is_json else ("delimiter",)))
     # DuckDB would take 2024-01-02 for January, whatever the caller says.
     is_day_first = "%Y-%d" in (request.date_format or "")
-    with ExitStack() as stack:
-        select = None
-        if not file.is_small and file.is_utf8 and not is_day_first:
-            with suppress(DataError):  # the full reading will mend it, or say what is wrong
-                select = stack.enter_context(_stage_large(engine, file, is_json, request))
-        if select is None:
-            request.notes.clear()
-            grid = (json_files if is_json else csv_files).read(file, request)
-            select = stack.enter_context(_stage_grid(engine, grid, request))
+    for form in () if file.is_small or is_day_first else utf8_forms(file, request):
+        with ExitStack() as stack:
+            try:
+                utf8 = stack.enter_context(form)
+                select = stack.enter_context(_stage_large(engine, utf8, is_json, request))
+            except DataError:  # the full reading will mend it, or say what is wrong
+                request.notes.clear()
+                continue
+            yield select
+            return
+    grid = (json_files if is_json else csv_files).read(file, request)
+    with _stage_grid(engine, grid, request) as select:
         yield select
 
 

@@ -20,6 +20,12 @@ from .textfile import TextFile
 
 _GAP = re.compile(r"\s*")
 _GAP_IN_ARRAY = re.compile(r"\s*,?\s*")
+# By DuckDB's name for a layout: what most likely ends a record.
+_BOUNDARIES = {
+    "array": rb"\}\s*,(?=\s*\{)",
+    "newline_delimited": rb"\n",
+    "unstructured": rb"\}(?=\s*\{)",
+}
 
 
 def is_json(file: TextFile) -> bool:
@@ -53,25 +59,31 @@ def scan(file: TextFile, request: Request, threads: int) -> Scan:
             records.append(record)
     if len(records) < 2:
         raise DataError("not a sequence of records")
-    start, boundary = (file.head.index(b"[") + 1, rb"\}\s*,(?=\s*\{)") if is_array else (0, b"\n")
-    new_scanner = partial(JsonScanner, is_array, common_marks())
-    census = take_census(file, start, new_scanner, boundary, threads)
+    layout = "array" if is_array else "newline_delimited" if _has_lines(text) else "unstructured"
+    start = file.head.index(b"[") + 1 if is_array else 0
+    new_scanner = partial(JsonScanner, layout, common_marks())
+    census = take_census(file, start, new_scanner, _BOUNDARIES[layout], threads)
+    if not census.is_whole:  # DuckDB would pass over some faults, and over a key that comes late
+        raise DataError("a record is not plainly written")
     examples = {json.loads(key): found for key, found in census.examples.items()}
     later = {key: list(map(json.loads, found.values())) for key, found in examples.items()}
     grid, keys = _grid(records, request, later)
     if len(examples) < len(census.examples) or not all(key and "\0" not in key for key in keys):
         raise DataError("a key is spelled in two ways, or is no name for DuckDB")
-    layout = "array" if is_array else "newline_delimited" if census.is_whole else "unstructured"
     options = {"format": quote_text(layout), "compression": quote_text(file.compression)}
     source = Source("read_json", file.sql_path, options, keys)
     found = Scan(grid, len(records), source.having(records="true"), range(len(keys)), census)
-    if census.is_whole:
-        found.shapes = [set(examples[key]) for key in keys]
-    elif not request.columns:  # DuckDB would pass over a key that the sample lacks
-        known = f"list_has_all([{', '.join(map(quote_text, keys))}], json_keys(json))"
-        objects = Source("read_json_objects", file.sql_path, options, []).sql()
-        found.strays = f"SELECT 1 FROM {objects} WHERE NOT {known} LIMIT 1"
+    found.shapes = [set(examples[key]) for key in keys]
     return found
+
+
+def _has_lines(text: str) -> bool:
+    """Whether the first line is one whole value."""
+    try:
+        json.loads(text.partition("\n")[0])
+    except ValueError:
+        return False
+    return True
 
 
 def _values(text: str, gap: re.Pattern[str]) -> Iterator[Any]:

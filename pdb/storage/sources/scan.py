@@ -25,8 +25,7 @@ class Source:
             for place, name in enumerate(self.fields)
         )
         options = {"hive_partitioning": "false", **self.options}
-        if self.fields:
-            options["columns"] = f"{{{', '.join(columns)}}}"
+        options["columns"] = f"{{{', '.join(columns)}}}"
         return f"{self.function}({', '.join([self.path, *map(' = '.join, options.items())])})"
 
     def having(self, **options: str) -> "Source":

@@ -22,11 +22,16 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# What Windows-1252 makes of other encodings: runs of accented letters, signs inside words,
-# and the byte pairs of UTF-8.
+# What Windows-1252 makes of other encodings.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|[À-ÿ]{3}|\ufffd|[ÂÃ][^\x00-\x7fÀ-ÿ]"
-    r"|[A-Za-z][¡-¬¯-³¶¸¹¼-¿ƒ†‡ˆ‰‹›˜][A-Za-z]|(?<!\w)[À-ÿ]{2}(?!\w)"
+    r"""[^\x00-\x7f] (?:                                    # first, so that ASCII is skipped fast
+        [^\x00-\x7f]{3} | (?<=[À-ÿ]) [À-ÿ]{2}               # a run of accented letters
+        | (?<=[À-ÿ]) (?<!\w.) [À-ÿ] (?!\w)                  # a word of two
+        | (?<=[A-Za-z][¡-¬¯-³¶¸¹¼-¿ƒ†‡ˆ‰‹›˜]) [A-Za-z]      # a sign inside a word
+        | (?<=[ÂÃ]) [^\x00-\x7fÀ-ÿ]                         # a byte pair of UTF-8
+        | (?<=\ufffd)                                       # a byte that it lacks
+    )""",
+    re.VERBOSE,
 )
 
 
@@ -52,8 +57,12 @@ class TextFile:
         return "gzip" if self.is_gzip else "uncompressed"
 
     @property
-    def is_utf8(self) -> bool:
-        """Whether it is, as far as can be told without reading it."""
+    def may_be_utf8(self) -> bool:
+        """As far as its start tells. DuckDB checks the rows, but not the header that it skips."""
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(self.head)
+        except UnicodeDecodeError:
+            return False
         return codecs.lookup(self._encoding or "utf-8").name in ("utf-8", "utf-8-sig")
 
     def content(self) -> bytes:

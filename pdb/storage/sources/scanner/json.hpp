@@ -1,4 +1,5 @@
-// Scans JSON objects: one on each line, or the members of an array after its opening bracket.
+// Scans JSON objects, in one of the layouts that DuckDB reads. An array's opening bracket is left
+// out.
 #pragma once
 
 #include <unordered_map>
@@ -10,7 +11,8 @@ namespace probdb {
 
 class JsonScanner final : public Scanner {
  public:
-  JsonScanner(bool is_array, const std::u32string& marks) : Scanner(marks), is_array_(is_array) {}
+  JsonScanner(const std::string& layout, const std::u32string& marks)
+      : Scanner(marks), is_array_(layout == "array"), is_lines_(layout == "newline_delimited") {}
 
   bool finish() override {
     if (is_array_) return is_closed_ && rest().find_last_not_of(" \t\r\n") == 0;
@@ -21,6 +23,7 @@ class JsonScanner final : public Scanner {
  private:
   static constexpr size_t kMostKeys = 2000;
   static constexpr unsigned kDeepest = 100;
+  static constexpr ptrdiff_t kLongestNumber = 4000;  // Python reads no integer beyond 4300 digits
 
   struct Member {
     // What last stood between its value and the one before, or else the start of the record.
@@ -30,7 +33,10 @@ class JsonScanner final : public Scanner {
 
   [[gnu::flatten]] bool take_record(const char*& record) override {
     const char* at = skip_spaces(record);
-    if (!is_array_ && *at == '\n') return take(record = at, '\n');
+    if (!is_array_ && *at != '{') {  // blank space alone may end the text
+      take(at, '\n');
+      return std::exchange(record, at) != at;
+    }
     const uint64_t number = ++record_count_;
     // `place` starts as a guess, which is right if the keys are in their usual order.
     for (size_t place = 0; place == 0 || !take(at, '}'); ++place) {
@@ -50,6 +56,7 @@ class JsonScanner final : public Scanner {
 
   // The closing bracket stays, so that nothing after it is taken.
   bool take_separator(const char*& at) {
+    if (!is_array_ && !is_lines_) return true;
     at = skip_spaces(at);
     is_closed_ = is_array_ && *at == ']';
     return is_closed_ || take(at, is_array_ ? ',' : '\n');
@@ -79,16 +86,38 @@ class JsonScanner final : public Scanner {
 
   [[gnu::always_inline]] Shape take_any(const char*& at, unsigned depth) {
     if (*at == '"') return take_string(at);
+    const char* end = at;  // a copy, so that `at` can stay in a register
     if (is_digit(*at) || *at == '-') {
       const Shape shape = take_value<false>(at);
-      return shape >= kInteger && shape <= kExponent ? shape : kMalformed;
+      if (shape >= kInteger && shape <= kExponent) return shape;
+    } else if (take(at, "null")) {
+      return kEmpty;
+    } else if (take(at, "true") || take(at, "false")) {
+      return kTruth;
     }
-    if (take(at, "null")) return kEmpty;
-    if (take(at, "true") || take(at, "false")) return kTruth;
-    const char* end = at;  // a copy, so that `at` can stay in a register
-    const bool is_nested = take_nested(end, depth + 1);
+    const bool is_nested = *end == '[' || *end == '{';
+    const bool is_taken = is_nested ? take_nested(end, depth + 1) : take_odd_number(end);
     at = end;
-    return is_nested ? kNested : kMalformed;
+    return !is_taken ? kMalformed : is_nested ? kNested : kText;
+  }
+
+  // Any that Python reads, though it has no shape of its own: NaN, -0, 1e400.
+  [[gnu::noinline]] static bool take_odd_number(const char*& at) {
+    const char* const start = at;
+    const auto take_digits = [&at] {
+      const char* const digits = at;
+      at = skip_digits(at);
+      return at > digits;
+    };
+    if (take(at, "NaN") || take(at, "Infinity") || take(at, "-Infinity")) return true;
+    take(at, '-');
+    if (!take(at, '0') && !take_digits()) return false;
+    if (take(at, '.') && !take_digits()) return false;
+    if (take(at, 'e') || take(at, 'E')) {
+      if (!take(at, '-')) take(at, '+');
+      if (!take_digits()) return false;
+    }
+    return at - start <= kLongestNumber;
   }
 
   [[gnu::noinline]] bool take_nested(const char*& at, unsigned depth) {
@@ -155,12 +184,12 @@ class JsonScanner final : public Scanner {
 
   const char* skip_spaces(const char* at) const {
     while (uint8_t(*at) <= ' ' &&
-           (*at == ' ' || *at == '\t' || *at == '\r' || (is_array_ && *at == '\n')))
+           (*at == ' ' || *at == '\t' || *at == '\r' || (!is_lines_ && *at == '\n')))
       ++at;
     return at;
   }
 
-  const bool is_array_;
+  const bool is_array_, is_lines_;
   bool is_closed_ = false;
   std::unordered_map<std::string, size_t> places_;
   std::vector<Member> members_;

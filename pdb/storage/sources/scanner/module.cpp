@@ -51,5 +51,5 @@ PYBIND11_MODULE(_scanner, module) {
       .def(py::init<size_t, char, bool, std::u32string>(), "width"_a, "delimiter"_a, "is_crlf"_a,
            "marks"_a = "");
   py::class_<JsonScanner, Scanner>(module, "JsonScanner")
-      .def(py::init<bool, std::u32string>(), "is_array"_a, "marks"_a = "");
+      .def(py::init<std::string, std::u32string>(), "layout"_a, "marks"_a = "");
 }
