@@ -127,10 +127,10 @@ def planning():
     print_table(["Query", "`explain`: reading and planning"], rows())
 
 
-def side_by_side(mine, theirs, rounds):
+def side_by_side(mine, theirs, rounds, digits=1):
     runs = [(timed(mine)[0], timed(theirs)[0]) for _ in range(rounds)]
     first, second = map(median, zip(*runs, strict=True))
-    return duration(first), duration(second), f"{first / second:.1f}×"
+    return duration(first), duration(second), f"{first / second:.{digits}f}×"
 
 
 def startup():
@@ -150,21 +150,34 @@ def startup():
 
 
 def loading():
+    numbers = f"i AS a, i % 977 AS b, {workloads.chance('i', 1)}"
+    rest = f"DATE '2020-01-01' + (i % 999)::INT AS d, {numbers}"
+    mixed, foreign = (f"'{word} ' || i % 9973 AS c, {rest}" for word in ("name", "Zoë 名前"))
+
+    def compared(source, table):
+        theirs = duckdb.connect()
+        if not isinstance(source, Path):
+            theirs.register("frame", source)
+        mine = partial(probdb.connect().load, "t", source, replace=True)
+        create = f"CREATE OR REPLACE TABLE t AS FROM {table}"
+        return side_by_side(mine, partial(theirs.execute, create), 9, digits=2)
+
     def rows(folder):
-        numbers = f"i AS a, i % 977 AS b, {workloads.chance('i', 1)}"
-        mixed = f"'name ' || i % 9973 AS c, DATE '2020-01-01' + (i % 999)::INT AS d, {numbers}"
-        for label, name, columns in [
-            ("CSV, 3 numeric columns", "numbers.csv", numbers),
-            ("CSV, 5 columns with text and dates", "mixed.csv", mixed),
-            ("Parquet, the same 5 columns", "mixed.parquet", mixed),
+        for label, name, columns, options in [
+            ("CSV, 3 numeric columns", "numbers.csv", numbers, ""),
+            ("CSV, 5 columns with text and dates", "mixed.csv", mixed, ""),
+            ("CSV, the same with text beyond ASCII", "foreign.csv", foreign, ""),
+            ("CSV, gzipped", "mixed.csv.gz", mixed, ""),
+            ("JSON Lines", "mixed.jsonl", mixed, ""),
+            ("JSON, one array", "mixed.json", mixed, "(ARRAY)"),
+            ("Parquet", "mixed.parquet", mixed, ""),
         ]:
             path = folder / name
-            duckdb.sql(f"COPY (SELECT {columns} FROM range(2_000_000) t(i)) TO '{path}'")
-            mine = partial(probdb.connect().load, "t", path, replace=True)
-            theirs = partial(
-                duckdb.connect().execute, f"CREATE OR REPLACE TABLE t AS FROM '{path}'"
-            )
-            yield label, *side_by_side(mine, theirs, 5)
+            duckdb.sql(f"COPY (SELECT {columns} FROM range(2_000_000) t(i)) TO '{path}' {options}")
+            yield label, *compared(path, f"'{path}'")
+        relation = duckdb.sql(f"FROM '{path}'")
+        yield "Arrow", *compared(relation.to_arrow_table(), "frame")
+        yield "pandas", *compared(relation.df(), "frame")
 
     with tempfile.TemporaryDirectory() as folder:
         print_table(["Two million rows", "`load`", "DuckDB alone", "Ratio"], rows(Path(folder)))
