@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 
 # A module may import only from its own line and from those above it.
 LAYERS = """
-    errors options answers formatting tabulation
+    caching errors options answers formatting tabulation
     logic
     parse
     planner

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Generic, TypeVar
 
 from ..answers import Row
+from ..caching import cached_method
 from ..logic.algebra import Algebra
 from ..planner.plan import (
     Case,
@@ -29,9 +30,7 @@ def evaluate(
     unrolled: Unrolled, plan: Plan, algebra: Algebra[N], read: Callable[[str], N]
 ) -> list[tuple[Row, N]]:
     """Each answer with its probability, which may be 0. `read` makes a stored text a number."""
-    evaluator = _Evaluator(unrolled, algebra, cache(read))
-    values = evaluator.column(unrolled.top, plan)
-    vars(evaluator).clear()  # its caches refer back to it, and would keep a number for each row
+    values = _Evaluator(unrolled, algebra, cache(read)).column(unrolled.top, plan)
     return list(zip(unrolled.answers, values, strict=True))
 
 
@@ -40,10 +39,9 @@ class _Evaluator(Generic[N]):
         self._unrolled = unrolled
         self._algebra = algebra
         self._read = read
-        self.column = cache(self._column)
-        self._leaf = cache(self._folded)
 
-    def _column(self, block: Block, node: Plan) -> list[N]:
+    @cached_method
+    def column(self, block: Block, node: Plan) -> list[N]:
         """The node's probability in each row of the block."""
         algebra, rows = self._algebra, self._unrolled.blocks[block]
         match node:
@@ -77,7 +75,8 @@ class _Evaluator(Generic[N]):
             algebra.total(zip(weights, (algebra.one, *values), strict=True)) for values in parts
         ]
 
-    def _folded(self, group: Group, source: Source, leaf: Lookup | Project) -> list[N]:
+    @cached_method
+    def _leaf(self, group: Group, source: Source, leaf: Lookup | Project) -> list[N]:
         """The leaf's probability in each row of its group."""
         algebra, parents = self._algebra, self._unrolled.parents[source].tolist()
         if not isinstance(source, Scan):

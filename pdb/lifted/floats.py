@@ -17,6 +17,7 @@ from enum import Enum, auto
 from functools import cache, reduce
 from typing import NamedTuple
 
+from ..caching import cached_method
 from ..planner.plan import (
     Case,
     Complement,
@@ -136,13 +137,13 @@ class Formulas:
         self._single_rows = single_rows
         self._coarse = coarse
         self._inside: Formulas | None = None
-        self.input = cache(self._input)
-        self.chance = cache(self._chance)
 
-    def _input(self, name: Hashable) -> Scalar:
+    @cached_method
+    def input(self, name: Hashable) -> Scalar:
         return Scalar(None, name=name)
 
-    def _chance(self, node: Plan, occurs: bool) -> Bounded:
+    @cached_method
+    def chance(self, node: Plan, occurs: bool) -> Bounded:
         """The probability that the node's event occurs, or that it does not."""
         match node:
             case Constant():

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..caching import cached_method
 from ..logic.schema import Table
 from ..planner import plan as plans
 from ..planner.plan import Plan
@@ -76,10 +77,6 @@ class _Passes:
         self._long = long
         self._sure = True
         self._rows: dict[Table, list[tuple[Array, _Slope]]] = {}
-        self._chance = cache(self._node_chance)
-        self._members = cache(self._member_chances)
-        self._folded = cache(self._fold)
-        self._is_single = cache(self._has_single_members)
 
     def run(self, plan: Plan) -> tuple[dict[Table, Gradients], bool]:
         """The gradients, and whether enough of their digits are left. It runs only once."""
@@ -99,10 +96,10 @@ class _Passes:
             kept = np.flatnonzero(magnitude > size * _NOISE[self._long])
             found[table] = Gradients(ids[kept], value[kept].astype(float))
         sure = self._sure and float(terms) <= float(largest) * _MOST_CANCELLATION
-        vars(self).clear()  # the caches refer back to this object, and would keep its arrays
         return found, sure
 
-    def _node_chance(self, block: Block, node: Plan) -> _Chance:
+    @cached_method
+    def _chance(self, block: Block, node: Plan) -> _Chance:
         rows = self._unrolled.blocks[block]
         match node:
             case plans.Constant():
@@ -136,7 +133,8 @@ class _Passes:
             occurs = np.clip(occurs, 0, 1)
         return _Chance(occurs, 1 - occurs)
 
-    def _member_chances(self, source: Source, leaf: Plan) -> _Chance:
+    @cached_method
+    def _members(self, source: Source, leaf: Plan) -> _Chance:
         """Of the events that a leaf combines, one for each row of its source."""
         if not isinstance(source, Scan):
             return self._chance(source.block, leaf.parts[0])
@@ -148,7 +146,8 @@ class _Passes:
             chances = np.array([Decimal(repr(p)) for p in chances.tolist()], object)
         return _Chance(chances, 1 - chances)
 
-    def _fold(self, group: Group, source: Source, leaf: Plan) -> _Chance:
+    @cached_method
+    def _folded(self, group: Group, source: Source, leaf: Plan) -> _Chance:
         parents, size = self._unrolled.parents[source], self._unrolled.sizes[group]
         occurs, fails = self._members(source, leaf)
         if self._is_single(source):
@@ -164,7 +163,8 @@ class _Passes:
         total = np.bincount(parents, logs, size)
         return _Chance(-np.expm1(total), np.exp(total))
 
-    def _has_single_members(self, source: Source) -> bool:
+    @cached_method
+    def _is_single(self, source: Source) -> bool:
         return bool(np.bincount(self._unrolled.parents[source]).max(initial=0) < 2)
 
     def _backward(self, block: Block, slopes: dict[Plan, _Slope]) -> None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
+from ..caching import cached_method
 from ..logic import containment
 from ..logic import formula as logic
 from ..logic.budget import Budget
@@ -37,18 +38,9 @@ class Events:
         self.queries: dict[int, Conjunctive] = {}
         self._layouts = layouts
         self._alike: dict[object, list[int]] = {}
-        # Per instance, so that nothing outlives the run.
-        self.of_formula = cache(self._of_formula)
-        self.of_query = cache(self._of_query)
-        self.formula = cache(self._formula)
-        self.members = cache(self._members)
-        self.parameters = cache(self._parameters)
-        self.implies = cache(self._implies)
-        self.negation = cache(self._negation)
-        self._number = cache(self._new_number)
-        self._tables = cache(self._subjects)
 
-    def _of_formula(self, formula: Formula) -> Event:
+    @cached_method
+    def of_formula(self, formula: Formula) -> Event:
         match formula:
             case logic.Not(part):
                 return self.negation(self.of_formula(part))
@@ -68,7 +60,8 @@ class Events:
     def union(self, queries: Iterable[Conjunctive]) -> Event:
         return self.combine(ANY, map(self.of_query, queries))
 
-    def _of_query(self, query: Conjunctive) -> Event:
+    @cached_method
+    def of_query(self, query: Conjunctive) -> Event:
         self.budget.spend(10 + query.size * (6 + len(query.negated)))
         simple = simplify(query)
         if simple is None:
@@ -99,7 +92,8 @@ class Events:
         )
         return self.union(replace(query, negated=(*others, part)) for part in (piece, rest))
 
-    def _new_number(self, query: Conjunctive) -> int:
+    @cached_method
+    def _number(self, query: Conjunctive) -> int:
         quantified = set(query.all_variables)
         shape = frozenset(
             (atom.table.source, tuple(None if t in quantified else t for t in atom.terms))
@@ -144,7 +138,8 @@ class Events:
             return NEVER if left == right else ALWAYS
         return Combination(ODD, frozenset((left, right)))
 
-    def _negation(self, event: Event) -> Event:
+    @cached_method
+    def negation(self, event: Event) -> Event:
         if isinstance(event, int):
             return -event
         if event.operator == ODD:
@@ -153,7 +148,8 @@ class Events:
         dual = ALL if event.operator == ANY else ANY
         return Combination(dual, frozenset(map(self.negation, event.parts)))
 
-    def _implies(self, narrow: Event, wide: Event) -> bool:
+    @cached_method
+    def implies(self, narrow: Event, wide: Event) -> bool:
         """Sound, and complete for monotone formulas in normal form."""
         if narrow in (wide, NEVER) or wide == ALWAYS:
             return True
@@ -174,7 +170,8 @@ class Events:
             self.implies(narrow, part) for part in split(ANY, wide) - {wide}
         )
 
-    def _subjects(self, event: Event) -> set[object]:
+    @cached_method
+    def _tables(self, event: Event) -> set[object]:
         """What an event is about: its tables, and for a bare condition its own number."""
         subjects = set[object]()
         for number in self.members(event):
@@ -182,20 +179,23 @@ class Events:
             subjects.update([atom.table.source for atom in atoms] if atoms else [number])
         return subjects
 
-    def _members(self, event: Event) -> frozenset[int]:
+    @cached_method
+    def members(self, event: Event) -> frozenset[int]:
         """The connected queries in the event."""
         if isinstance(event, int):
             return frozenset({abs(event)} - {ALWAYS})
         return frozenset[int]().union(*map(self.members, event.parts))
 
-    def _parameters(self, event: Event) -> frozenset[Var]:
+    @cached_method
+    def parameters(self, event: Event) -> frozenset[Var]:
         return frozenset[Var]().union(*(self.queries[n].parameters for n in self.members(event)))
 
     def ordered(self, events: Iterable[Event]) -> list[Event]:
         """As they were written, as far as the numbers tell."""
         return sorted(events, key=lambda event: (sorted(self.members(event)), hash(event)))
 
-    def _formula(self, event: Event) -> Formula:
+    @cached_method
+    def formula(self, event: Event) -> Formula:
         if isinstance(event, int):
             positive = logic.TRUE if abs(event) == ALWAYS else self.queries[abs(event)].formula
             return positive if event > 0 else logic.negation(positive)

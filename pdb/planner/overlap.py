@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
 
+from ..caching import cached_method
 from ..logic.budget import Budget
 from ..logic.conjunctive import Conjunctive
 from ..logic.constraints import Constraints, polarity
@@ -95,18 +96,17 @@ class Overlaps:
         self._budget = budget
         self.sites = cache(_sites)
         self.known = cache(Constraints)
-        self.pairs = cache(self._meeting_pairs)
-        self._pairs = cache(self._possible_pairs)
-        self._meets = cache(self._can_meet)
 
     def dependent(self, one: Conjunctive, other: Conjunctive, facts: Facts) -> bool:
         return bool(self._pairs(one, other) and self.pairs(one, other, facts))
 
-    def _meeting_pairs(self, one: Conjunctive, other: Conjunctive, facts: Facts) -> list[Pair]:
+    @cached_method
+    def pairs(self, one: Conjunctive, other: Conjunctive, facts: Facts) -> list[Pair]:
         """The sites of `one` and of the twin of `other` that can match the same row."""
         return [pair for pair in self._pairs(one, other) if not facts or self._meets(*pair, facts)]
 
-    def _possible_pairs(self, one: Conjunctive, other: Conjunctive) -> list[Pair]:
+    @cached_method
+    def _pairs(self, one: Conjunctive, other: Conjunctive) -> list[Pair]:
         self._budget.spend(1 + len(one.all_atoms) * len(other.all_atoms) // 8)
         return [
             (left, right)
@@ -117,7 +117,8 @@ class Overlaps:
             and self._meets(left, right, frozenset())
         ]
 
-    def _can_meet(self, left: Site, right: Site, facts: Facts) -> bool:
+    @cached_method
+    def _meets(self, left: Site, right: Site, facts: Facts) -> bool:
         return self._closed(_same_row(left, right, facts)).satisfiable
 
     def _closed(self, conditions: list[Formula]) -> Constraints:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import combinations
 
+from ..caching import cached_method
 from ..logic.budget import OverBudget
 from ..logic.conjunctive import Conjunctive, linked
 from ..logic.constraints import Constraints, polarity
@@ -73,7 +74,6 @@ class Rules:
         self._nodes: dict[object, Plan] = {}
         self._depth = 0
         self._about = cache(_about)
-        self._neighbours = cache(self._find_neighbours)
         self._rules: list[Callable[[Event, Facts], Plan | None]] = [
             self._settled,
             self._ground_atom,
@@ -318,7 +318,8 @@ class Rules:
         queries = ((n, self.events.queries[n]) for n in sorted(self.events.members(event)))
         return {n: q.conditions[0] for n, q in queries if not q.atoms and not q.variables}
 
-    def _find_neighbours(self, members: frozenset[int], facts: Facts) -> dict[int, set[int]]:
+    @cached_method
+    def _neighbours(self, members: frozenset[int], facts: Facts) -> dict[int, set[int]]:
         """For each member, the members that it is not independent of."""
         queries = {n: self.events.queries[n] for n in sorted(members)}
         near = {n: set() if query.certain else {n} for n, query in queries.items()}

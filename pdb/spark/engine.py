@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sqlglot import parse_one
 
 from ..answers import Row
+from ..caching import cached_method
 from ..errors import DataError, Error, QueryError
 from ..logic.schema import Table
 from ..storage.checks import check_probabilities
@@ -54,7 +55,6 @@ class SparkEngine:
         self._cleanups: ExitStack | None = None  # None outside a snapshot
         self._numbered: dict[str, str] = {}
         self._guarding = True
-        self._functions: set[str] = set()
         self._closed = False
 
     def close(self) -> None:
@@ -158,13 +158,9 @@ class SparkEngine:
     def function(self, sql: str) -> str | None:
         if expressions.is_native(sql):
             return None
-        time_zone = self.session.conf.get("spark.sql.session.timeZone")
-        name = "probdb_" + hashlib.sha256(f"{time_zone} {sql}".encode()).hexdigest()[:24]
-        if name not in self._functions:
-            self.session.udf.register(name, expressions.function_for(sql, self.scratch, time_zone))
-            self._functions.add(name)
-        return name
+        return self._registered(sql, self.session.conf.get("spark.sql.session.timeZone"))
 
+    @cached_method
     def sides(self, sql: str) -> list[Side]:
         return expressions.sides_of_equality(sql, self.scratch)
 
@@ -176,6 +172,12 @@ class SparkEngine:
 
     def threads(self) -> int:
         return int(self.session.conf.get("spark.task.cpus", "1"))
+
+    @cached_method
+    def _registered(self, sql: str, time_zone: str) -> str:
+        name = "probdb_" + hashlib.sha256(f"{time_zone} {sql}".encode()).hexdigest()[:24]
+        self.session.udf.register(name, expressions.function_for(sql, self.scratch, time_zone))
+        return name
 
     def _number_rows(self, table: str, columns: str) -> str:
         """A view of a table with `rowid`. Spark's numbers can be relied on only once stored."""

@@ -5,12 +5,12 @@ Sets of rows are integers, with a bit for each row.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caching import cached_method
 from ...planner.family import depends_on
 from .transversals import ChainRow, Group
 
@@ -23,7 +23,6 @@ class Function:
     def __init__(self, table: NDArray[np.bool_], known: _Known) -> None:
         self.axes = frozenset(axis for axis, length in enumerate(table.shape) if length > 1)
         self.constant = bool(table.flat[0])  # if there are no axes
-        self.given = cache(self._given)
         self._table = table
         self._known = known
 
@@ -38,7 +37,8 @@ class Function:
         table = table[tuple(slice(1 + depends_on(table, axis)) for axis in range(table.ndim))]
         return known.setdefault((table.shape, table.tobytes()), cls(table, known))
 
-    def _given(self, axis: int, value: bool) -> "Function":
+    @cached_method
+    def given(self, axis: int, value: bool) -> "Function":
         return self.of(self._table.take([-int(value)], axis), self._known)
 
 

@@ -10,9 +10,9 @@ scan stops is the next to be finished.
 """
 
 from collections.abc import Container, Generator, Sequence
-from functools import cache
 from typing import NamedTuple
 
+from ...caching import cached_method
 from ...planner.family import Member, depends_on
 from ..meter import ENTRY_BYTES, memoized
 from .builder import ONE, ZERO, Builder
@@ -56,8 +56,6 @@ class _Schedule:
         )
         # The last scan leaves the fewest tables unread behind it, if it is nearest to the link.
         self._levels = sorted(levels, key=lambda level: -abs(level - self._skipped - 0.5))
-        self._order = cache(self._new_order)
-        self.scanning = cache(self._scanning)
 
     def cursor(self, function: Function, last_variable: int | None) -> _Cursor:
         """Where to go on, at the start and whenever a scan ends."""
@@ -67,10 +65,12 @@ class _Schedule:
         order = self._order(link, level)
         return _Cursor(level, order, 0 if last_variable is None else order.homes[last_variable], 0)
 
-    def _scanning(self, function: Function) -> int | None:
+    @cached_method
+    def scanning(self, function: Function) -> int | None:
         return next((n for n in self._levels if len(self._links) + n in function.axes), None)
 
-    def _new_order(self, skipped: int, scanning: int | None) -> _Order:
+    @cached_method
+    def _order(self, skipped: int, scanning: int | None) -> _Order:
         trees = reading_trees(joining(self._rows, set(self._links) - {skipped}))
         trees.sort(key=lambda tree: all(row.level not in self._levels for row in tree))
         levels = range(len(self._links) + 1)

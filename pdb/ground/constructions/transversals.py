@@ -8,11 +8,11 @@ diagram tests those rows of R and T first and remembers them, and the conflict i
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Hashable, Iterator, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from ...caching import cached_method
 from ...planner.family import depends_on
 from ..meter import ENTRY_BYTES
 from .builder import Builder
@@ -139,12 +139,12 @@ class _Outputs:
     def __init__(self, sinks: NDArray[Any]) -> None:
         self._sinks = sinks
         self.links = sinks.ndim // 2
-        self.settled = cache(self._settled)
 
     def sink(self, found: int) -> int:
         return int(self._sinks[tuple(-(found >> axis & 1) for axis in range(self._sinks.ndim))])
 
-    def _settled(self, found: int) -> int:
+    @cached_method
+    def settled(self, found: int) -> int:
         """Counts as true the outputs that cannot change the outcome, so that states merge."""
         axes = range(self._sinks.ndim)
         rest = self._sinks[tuple(slice(-(found >> axis & 1), None) for axis in axes)]

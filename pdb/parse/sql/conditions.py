@@ -189,9 +189,10 @@ def _same_rows(node: Node, scope: Scope) -> Formula | None:
         return None
     pairs = zip(left, right, strict=True)
     tests = [exp.NullSafeEQ(this=one.copy(), expression=other.copy()) for one, other in pairs]
-    if not any(_identical(test, scope) for test in tests):
+    joins = [_identical(test, scope) for test in tests]
+    if not any(joins):
         return None
-    return conjunction(condition(test, scope) for test in tests)
+    return conjunction(j or condition(test, scope) for j, test in zip(joins, tests, strict=True))
 
 
 def _is_quantified(node: Node) -> bool:
