@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/storage/sources/scanner/*pp)
+NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/load/scanner/*pp)
 
 .PHONY: demo test test-spark test-oldest sanitize lint bench clean
 
@@ -29,8 +29,8 @@ sanitize: $(VENV)/.extra-test
 		$(BIN)/python setup.py --quiet build --build-base build/sanitized --build-lib build/sanitized/lib
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
-		$(BIN)/python -m pytest -q -s tests/ground/test_kernel_*.py \
-			tests/storage/test_census.py tests/storage/test_normal_form.py
+		$(BIN)/python -m pytest -q -s tests/*/test_kernel_*.py \
+			tests/load/test_census.py tests/load/test_normal_form.py
 
 # Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
 test-oldest:
@@ -50,7 +50,7 @@ lint: $(VENV)/.extra-lint
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p probdb
 
 clean:
-	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so pdb/storage/sources/*.so
+	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so pdb/load/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -23,6 +23,6 @@ setup(
     packages=["probdb", *(f"probdb.{name}" for name in find_packages("pdb"))],
     ext_modules=[
         extension("probdb.ground._kernel", "pdb/ground/kernel"),
-        extension("probdb.storage.sources._scanner", "pdb/storage/sources/scanner"),
+        extension("probdb.load._scanner", "pdb/load/scanner"),
     ],
 )

@@ -33,18 +33,18 @@ else:
 
     # Loaded on first use, so that `probdb --help` and short commands start quickly.
     _HOMES = {
-        "Circuit": ".ground.circuit",
+        "Circuit": ".circuits.circuit",
         "Database": ".database",
         "Explanation": ".explain.explanation",
-        "Result": ".result",
+        "Result": ".execution.result",
         "connect": ".database",
     }
 
     if TYPE_CHECKING:
+        from .circuits.circuit import Circuit
         from .database import Database, connect
+        from .execution.result import Result
         from .explain.explanation import Explanation
-        from .ground.circuit import Circuit
-        from .result import Result
     else:
 
         def __getattr__(name: str) -> object:

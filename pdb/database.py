@@ -5,24 +5,25 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
-from . import routing
-from .answers import Row
+from .common.answers import Row
+from .common.options import Method, Numbers, Options, Progress
 from .errors import LimitError, QueryError
+from .execution import routing
+from .execution.result import Result
+from .load import loading
 from .logic.query import Query
-from .options import Method, Numbers, Options, Progress
 from .parse.literals import Parameters
 from .parse.reader import read_together
 from .parse.statement import Statement
-from .result import Result
-from .storage import loading, statements
+from .storage import statements
 from .storage.catalog import Catalog
 from .storage.checks import check_query
 from .storage.duck import DuckDBEngine
 from .storage.store import Store
 
 if TYPE_CHECKING:
+    from .circuits.circuit import Circuit
     from .explain.explanation import Explanation
-    from .ground.circuit import Circuit
     from .spark.catalog import SparkCatalog
 
 Names = str | Sequence[str] | None
@@ -113,7 +114,7 @@ class Database:
         timeout: float | None = 60,
     ) -> "Circuit":
         """The circuit of a Boolean query, or of one answer."""
-        from .ground.compiling import compile_query
+        from .circuits.compiling import compile_query
 
         options = Options(timeout=timeout, progress=self._progress)
         with self._engine.snapshot():
@@ -131,7 +132,7 @@ class Database:
         timeout: float | None = 60,
     ) -> list[tuple[str, Row, float]]:
         """How much each row matters to a Boolean query, or to one answer. Largest first."""
-        from .influence import influence
+        from .execution.influence import influence
 
         self._on_duckdb("influence")
         options = Options(timeout=timeout, progress=self._progress)

@@ -8,10 +8,10 @@ from operator import and_, or_, xor
 
 import numpy as np
 
+from probdb.common.options import Options
 from probdb.ground.counting import count
 from probdb.ground.lineage import Gate, Lineage
 from probdb.ground.meter import Limits
-from probdb.options import Options
 
 
 class Builder:

@@ -11,19 +11,20 @@ ROOT = Path(__file__).parents[1]
 
 # A module may import only from its own line and from those above it.
 LAYERS = """
-    caching errors options answers formatting tabulation
+    errors
+    common
+    arithmetic
     logic
     parse
     planner
+    sql
     storage
+    load
     lifted
     ground
-    spark.types spark.dialect spark.expressions spark.engine spark.catalog spark.batches
-    spark.grounding
-    finishing routing influence
+    circuits
+    spark execution
     explain
-    result
-    spark.frames
     database
     shell __main__
 """.strip().splitlines()

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from .. import routing
+from ..common.options import Options
 from ..errors import LimitError
+from ..execution import routing
 from ..lifted.route import Planned, plan_sql
 from ..logic.printing import show, show_term
 from ..logic.query import Query
-from ..options import Options
 from ..parse.statement import Statement
 from ..planner.family import separation
 from ..planner.reasons import reason_for
@@ -49,7 +49,7 @@ def _with_circuit_size(
     engine: Engine, statement: Statement, options: Options, report: Report
 ) -> Report:
     """Counting builds no circuit, so one is built here just to be measured."""
-    from ..ground.compiling import all_answers_dldd
+    from ..circuits.compiling import all_answers_dldd
 
     brief = replace(options, timeout=_SECONDS_FOR_SIZE)
     try:

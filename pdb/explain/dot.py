@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..formatting import dot_string, shorten
+from ..common.formatting import dot_string, shorten
 from .lattices import Lattice, status
 from .report import Report
 from .steps import Step, signed

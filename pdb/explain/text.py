@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from ..formatting import printable, shorten
+from ..common.formatting import printable, shorten
 from .lattices import Lattice, status
 from .report import Report
 from .steps import Step, outline, signed

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..answers import Row, making_rows
+from ..common.answers import Row, making_rows
 from ..logic.formula import Atom
 from ..logic.schema import Table
 from .gates import Gates, Nodes

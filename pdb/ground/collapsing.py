@@ -12,8 +12,8 @@ from sqlglot import exp
 
 from ..logic.formula import Atom, free_variables
 from ..logic.schema import ROW_ID, Table
-from ..storage import trees
-from ..storage.trees import Tree
+from ..sql import trees
+from ..sql.trees import Tree
 from .lineage import Gate
 from .relations import Relation, Wire, in_order
 

@@ -1,23 +1,19 @@
-"""Counts, bounds, samples or compiles lineage in the C++ kernel."""
+"""Counts, bounds or samples lineage in the C++ kernel."""
 
 import math
 import secrets
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.options import Options, Progress
 from ..errors import LimitError, impossible_evidence
-from ..options import Options, Progress
 from . import _kernel
 from .blocks import Reencoding
-from .diagram import Diagram
 from .lineage import Lineage
 from .meter import Limits, limit_message
-
-Kind = Literal["dldd", "fbdd"]
 
 
 class State(IntEnum):
@@ -51,7 +47,7 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     try:
         arrays, limit, counts = _kernel.count(
             lineage,
-            _monitor(limits, options.progress, "counting"),
+            monitor(limits, options.progress, "counting"),
             epsilon=options.tolerance,
             delta=options.delta,
             seed=seed,
@@ -67,26 +63,7 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     return Estimates(*arrays, message, counts)
 
 
-def compile_lineage(
-    lineage: Lineage, kind: Kind, limits: Limits, progress: Progress | None = None
-) -> Diagram:
-    """One diagram with a root for each of the lineage's roots.
-
-    Only the formulas are read: not probabilities, evidence or blocks (see `Reencoding`).
-    """
-    activity = f"compiling the {kind.upper()}"
-    try:
-        arrays, counts = _kernel.compile(
-            lineage, _monitor(limits, progress, activity), decisions_only=kind == "fbdd"
-        )
-    except TimeoutError:
-        raise LimitError(limit_message("time", limits, activity)) from None
-    except MemoryError:
-        raise LimitError(limit_message("memory", limits, activity)) from None
-    return Diagram(*arrays, counts=counts)
-
-
-def _monitor(limits: Limits, progress: Progress | None, activity: str) -> _kernel.Limits:
+def monitor(limits: Limits, progress: Progress | None, activity: str) -> _kernel.Limits:
     return _kernel.Limits(
         seconds=math.inf if limits.seconds is None else limits.seconds,
         memory=math.inf if limits.memory is None else limits.memory,

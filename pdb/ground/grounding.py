@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlglot import exp
 
-from ..answers import Row
+from ..common.answers import Row
 from ..errors import DataError
 from ..logic.formula import FALSE, Formula, atoms_of
 from ..logic.query import Query

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import TypeVar
 
+from ..common.options import Options
 from ..errors import LimitError
+from ..storage.engine import Engine
 
 Call = TypeVar("Call", bound=Hashable)
 Value = TypeVar("Value")
@@ -20,6 +22,10 @@ class Limits:
     seconds: float | None = None
     memory: int | None = None  # bytes
     threads: int = 1
+
+
+def limits_of(engine: Engine, options: Options) -> Limits:
+    return Limits(options.timeout, engine.memory_limit(), engine.threads())
 
 
 class Meter:

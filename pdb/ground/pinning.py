@@ -9,13 +9,13 @@ from uuid import UUID
 
 from sqlglot import exp
 
-from ..answers import Row
+from ..common.answers import Row
 from ..errors import Error, QueryError
 from ..logic.formula import Formula, Test, Var, conjunction
 from ..logic.query import Query
-from ..storage import trees
+from ..sql import trees
+from ..sql.trees import Tree
 from ..storage.engine import Engine
-from ..storage.trees import Tree
 
 _Type = exp.DataType
 # Text is read as a value of any type that Python has no literal for.

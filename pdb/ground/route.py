@@ -1,39 +1,45 @@
-"""Answers a query through its lineage: ground, then count or compile."""
+"""Answers a query through its lineage: ground, then count."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from ..answers import Answers, Row, making_rows
+from ..common.answers import Answers, Row, making_rows
+from ..common.options import Options
 from ..logic.formula import Formula
 from ..logic.query import Query
-from ..options import Options
 from ..storage.engine import Engine
-from .compiling import limits_of, probabilities_by_circuit
 from .counting import State, count
 from .grounding import Grounding, ground
-from .meter import Limits
+from .meter import Limits, limits_of
 
 
 def answer_by_lineage(
     engine: Engine, query: Query, options: Options, given: Formula | None = None
 ) -> Answers:
-    """The possible answers, most probable first unless the numbers are symbolic."""
-    by_circuit = options.method == "fbdd" or options.numbers != "float"
+    """The possible answers, most probable first."""
+    return grounded_then("counting", _by_counting, engine, query, options, given, simplify=True)
+
+
+def grounded_then(
+    stage: str,
+    solve: Callable[[Grounding, Options, Limits], Answers],
+    engine: Engine,
+    query: Query,
+    options: Options,
+    given: Formula | None,
+    simplify: bool,
+) -> Answers:
+    """What `solve` makes of the query's lineage, with the time and the size of each stage."""
     if options.progress:
         options.progress("grounding", None)
     with engine.snapshot():
         started = perf_counter()
-        grounding = ground(engine, query, given, simplify=not by_circuit)
+        grounding = ground(engine, query, given, simplify=simplify)
         grounded = perf_counter()
-        limits = limits_of(engine, options)
-        if by_circuit:
-            answers = _by_circuit(query, grounding, options, limits)
-        else:
-            answers = _by_counting(grounding, options, limits)
-    stage = "compiling" if by_circuit else "counting"
+        answers = solve(grounding, options, limits_of(engine, options))
     answers.seconds = {"grounding": grounded - started, stage: perf_counter() - grounded}
     sizes = {
         "lineage variables": len(grounding.lineage.probabilities),
@@ -54,7 +60,7 @@ def _by_counting(grounding: Grounding, options: Options, limits: Limits) -> Answ
         bounds = list(zip(lows, highs, strict=True))
     approximated = options.method == "approx" or (states == State.APPROXIMATE).any()
     return Answers(
-        _rows(grounding, order.tolist(), estimates.probabilities.tolist()),
+        answer_rows(grounding, order.tolist(), estimates.probabilities.tolist()),
         "approx" if approximated else "dldd",
         bounds,
         estimates.limit_reached,
@@ -62,16 +68,7 @@ def _by_counting(grounding: Grounding, options: Options, limits: Limits) -> Answ
     )
 
 
-def _by_circuit(query: Query, grounding: Grounding, options: Options, limits: Limits) -> Answers:
-    values, counts = probabilities_by_circuit(query, grounding, options, limits)
-    order = [root for root, value in enumerate(values) if value != 0]
-    if options.numbers != "symbolic":
-        order.sort(key=values.__getitem__, reverse=True)
-    method = "fbdd" if options.method == "fbdd" else "dldd"
-    return Answers(_rows(grounding, order, values), method, counts=counts)
-
-
-def _rows(grounding: Grounding, roots: Sequence[int], values: Sequence[Any]) -> list[Row]:
+def answer_rows(grounding: Grounding, roots: Sequence[int], values: Sequence[Any]) -> list[Row]:
     answers = grounding.answers
     with making_rows():
         return [answers[root] + (values[root],) for root in roots]

@@ -12,10 +12,10 @@ from sqlglot import exp
 
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
-from ..storage import trees
+from ..sql import trees
+from ..sql.joins import Join
+from ..sql.trees import Tree, select_from
 from ..storage.fetching import ARRAY_TYPES
-from ..storage.joins import Join
-from ..storage.trees import Tree, select_from
 from .collapsing import merged
 from .relations import Domain, Input, Relation, Truth, Use, in_order
 

@@ -18,9 +18,9 @@ from sqlglot import exp
 from ..errors import LineageTooLarge
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
-from ..storage import trees
-from ..storage.joins import Join
-from ..storage.trees import Tree
+from ..sql import trees
+from ..sql.joins import Join
+from ..sql.trees import Tree
 from .relations import Domain, Relation, Use
 from .scoping import conditions_on
 from .selects import Selects, key_fields

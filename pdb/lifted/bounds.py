@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from ..answers import Answers, hashable
+from ..common.answers import Answers, hashable
 from ..logic.formula import atoms_of, with_tables
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Column, Table
 from ..planner.dissociation import Copying, dissociate
-from ..storage import trees
+from ..sql import trees
+from ..sql.trees import Tree, select_from
 from ..storage.checks import check_tables
 from ..storage.engine import Engine
-from ..storage.trees import Tree, select_from
 from .route import Planned, answer_by_plan
 from .selections import Wanted
 

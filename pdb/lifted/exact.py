@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Generic, TypeVar
 
-from ..answers import Row
-from ..caching import cached_method
-from ..logic.algebra import Algebra
+from ..arithmetic.algebra import Algebra
+from ..common.answers import Row
+from ..common.caching import cached_method
 from ..planner.plan import (
     Case,
     Complement,

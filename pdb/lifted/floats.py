@@ -17,7 +17,7 @@ from enum import Enum, auto
 from functools import cache, reduce
 from typing import NamedTuple
 
-from ..caching import cached_method
+from ..common.caching import cached_method
 from ..planner.plan import (
     Case,
     Complement,

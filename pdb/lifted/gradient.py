@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..caching import cached_method
+from ..arithmetic import decimals
+from ..common.caching import cached_method
 from ..logic.schema import Table
 from ..planner import plan as plans
 from ..planner.plan import Plan
-from . import decimals
 from .layout import Block, Group, Scan, Source
 from .support import reachable
 from .unrolling import Array, Unrolled

@@ -18,7 +18,7 @@ from ..logic.query import Query
 from ..logic.schema import Column, Table
 from ..planner.overlap import keys_within
 from ..planner.plan import Case, Lookup, Plan, Project, Verdict
-from ..storage.trees import known_not_null
+from ..sql.trees import known_not_null
 from .candidates import Candidates, binds
 from .support import Known, necessary_conditions, reachable, vanishes
 

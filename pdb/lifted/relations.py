@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from sqlglot import exp
 
 from ..logic.formula import Var
-from ..storage import trees
-from ..storage.joins import Join
-from ..storage.trees import Tree, select_from
+from ..sql import trees
+from ..sql.joins import Join
+from ..sql.trees import Tree, select_from
 from .candidates import Candidates
 from .layout import Block, Group, Scan
 

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 from sqlglot import exp
 
-from ..answers import Row
+from ..arithmetic import decimals
+from ..arithmetic import numbers as stored
+from ..arithmetic.algebra import Rationals, Symbols
+from ..common.answers import Row
+from ..common.options import Numbers
 from ..errors import impossible_evidence
-from ..logic.algebra import Rationals, Symbols
 from ..logic.query import Query
-from ..options import Numbers
 from ..planner.plan import Verdict
-from ..storage import numbers as stored
-from ..storage import trees
+from ..sql import trees
 from ..storage.engine import Engine
-from . import decimals, selections
+from . import selections
 from .layout import NO_SHORTCUTS, Shortcuts
 from .selections import Wanted
 from .shortcuts import shortcuts_for

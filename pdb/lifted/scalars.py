@@ -7,8 +7,8 @@ from functools import partial
 
 from sqlglot import exp
 
-from ..storage import trees
-from ..storage.trees import Tree
+from ..sql import trees
+from ..sql.trees import Tree
 
 # Deeper expressions are cut into columns, since sqlglot and the engines recurse on them.
 _MAX_DEPTH = 16

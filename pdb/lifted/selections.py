@@ -6,8 +6,8 @@ from typing import NamedTuple
 from sqlglot import exp
 
 from ..parse.statement import Sum
-from ..storage import trees
-from ..storage.trees import Tree, select_from
+from ..sql import trees
+from ..sql.trees import Tree, select_from
 from .statement import ERROR, PROBABILITY, Valuation
 
 # Half of the promised relative error. The other half is ample for all other rounding.

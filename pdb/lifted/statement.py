@@ -11,9 +11,9 @@ from ..logic.formula import Formula
 from ..logic.query import Query
 from ..logic.schema import Table
 from ..planner.plan import Lookup, Plan, Verdict
-from ..storage import trees
-from ..storage.joins import Join
-from ..storage.trees import Tree, select_from
+from ..sql import trees
+from ..sql.joins import Join
+from ..sql.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
 from .layout import Block, Fold, Group, Scan, Shortcuts, arrange
 from .relations import Relations, side_by_side

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from ..answers import Row
+from ..common.answers import Row
 from ..logic.formula import Formula, Var
 from ..logic.query import Query
 from ..logic.schema import ROW_ID
 from ..planner.plan import Case, Plan, Verdict
-from ..storage import trees
+from ..sql import trees
+from ..sql.joins import Join
+from ..sql.trees import Tree, select_from
 from ..storage.engine import Engine
-from ..storage.joins import Join
-from ..storage.trees import Tree, select_from
 from .layout import Block, Group, Scan, Source, arrange
 from .relations import Relations, distinct, side_by_side
 from .shortcuts import shortcuts_for

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from ..caching import cached_method
+from ..common.caching import cached_method
 from ..logic import containment
 from ..logic import formula as logic
 from ..logic.budget import Budget

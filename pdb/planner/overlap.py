@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
 
-from ..caching import cached_method
+from ..common.caching import cached_method
 from ..logic.budget import Budget
 from ..logic.conjunctive import Conjunctive
 from ..logic.constraints import Constraints, polarity

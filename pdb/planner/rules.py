@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import combinations
 
-from ..caching import cached_method
+from ..common.caching import cached_method
 from ..logic.budget import OverBudget
 from ..logic.conjunctive import Conjunctive, linked
 from ..logic.constraints import Constraints, polarity

@@ -10,7 +10,7 @@ from prompt_toolkit.document import Document
 from ..database import Database
 from ..errors import Error
 from ..logic.schema import View
-from ..storage.quoting import quote
+from ..sql.quoting import quote
 from .commands import COMMANDS, DECLARE_OPTIONS, INFLUENCE_OPTIONS, LOAD_OPTIONS
 from .scanning import scan
 from .settings import FORMATS, SETTINGS

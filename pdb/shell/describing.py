@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..answers import Row
+from ..common.answers import Row
 from ..database import Database
 from ..errors import Error
 from ..logic.schema import Column, Table, View

@@ -10,10 +10,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from ..answers import Row
-from ..formatting import counted, printable, value_text
-from ..result import Result, distinct_names
-from ..tabulation import TextColumn, answer_columns, plain_columns, text_table
+from ..common.answers import Row
+from ..common.formatting import counted, printable, value_text
+from ..common.tabulation import TextColumn, answer_columns, plain_columns, text_table
+from ..execution.result import Result, distinct_names
 from . import terminal
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..formatting import printable
+from ..common.formatting import printable
 from . import terminal
 
 _QUIET_SECONDS = 0.5

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, get_args
 
+from ..common.options import Method, Numbers
 from ..errors import QueryError
-from ..options import Method, Numbers
 
 FORMATS = ("table", "csv", "json")
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from ..errors import QueryError
-from ..result import Result, distinct_names
+from ..execution.result import Result, distinct_names
+from ..sql.quoting import quote, split_name
 from ..storage.entries import listing
-from ..storage.quoting import quote, split_name
 from . import terminal
 from .scanning import PREFIX, is_plain_sql, language_of, scan, split_given
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable
 from typing import Literal, TextIO
 
-from ..formatting import printable
+from ..common.formatting import printable
 
 Style = Literal["bold", "dim", "red", "yellow"]
 

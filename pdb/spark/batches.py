@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow
 from numpy.typing import NDArray
 
+from ..common.options import Options
 from ..ground.assembly import assemble
 from ..ground.counting import State, count
 from ..ground.meter import Limits
 from ..ground.relations import Relation, Use
 from ..ground.selects import MISSING, NODE, PART, slots
-from ..options import Options
 
 SCHEMA = f"{NODE} BIGINT, prob DOUBLE, low DOUBLE, high DOUBLE, state INT, stopped STRING"
 

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..errors import DataError, Error, QueryError, did_you_mean
+from ..load.loading import load
 from ..logic.schema import Column, Table, View
-from ..storage import declarations, functions, trees
+from ..sql import trees
+from ..sql.quoting import quote, split_name
+from ..storage import declarations, functions
 from ..storage.catalog import Catalog
 from ..storage.checks import check_declared
 from ..storage.declarations import Declaration, Names
 from ..storage.duck import DuckDBEngine
-from ..storage.loading import load
-from ..storage.quoting import quote, split_name
 from .dialect import backquote, source_of, to_spark
 from .engine import SparkEngine
 from .types import column_of, portable, spark_name

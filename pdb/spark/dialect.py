@@ -12,9 +12,9 @@ from typing import NamedTuple, Protocol
 from sqlglot import exp
 
 from ..errors import QueryError
-from ..storage import trees
-from ..storage.quoting import quote
-from ..storage.trees import Tree
+from ..sql import trees
+from ..sql.quoting import quote
+from ..sql.trees import Tree
 from .types import spark_name
 
 # A `Table.source` is this schema, then the table's whole Spark name as one identifier.

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import parse_one
 
-from ..answers import Row
-from ..caching import cached_method
+from ..common.answers import Row
+from ..common.caching import cached_method
 from ..errors import DataError, Error, QueryError
 from ..logic.schema import Table
+from ..sql.quoting import quote_text
+from ..sql.trees import Tree
 from ..storage.checks import check_probabilities
 from ..storage.duck import DuckDBEngine, Parameters
-from ..storage.quoting import quote_text
-from ..storage.trees import Tree
 from . import expressions
 from .dialect import Side, backquote, to_spark
 

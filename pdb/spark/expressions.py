@@ -17,10 +17,10 @@ from sqlglot import exp
 from ..errors import QueryError
 from ..parse.sql.syntax import parse_fragment
 from ..parse.values import family
-from ..storage import trees
+from ..sql import trees
+from ..sql.quoting import quote_text
+from ..sql.trees import Tree
 from ..storage.duck import DuckDBEngine
-from ..storage.quoting import quote_text
-from ..storage.trees import Tree
 from .dialect import Side
 from .types import portable, spark_name
 

@@ -5,15 +5,15 @@ from decimal import Decimal
 
 from pyspark.sql import functions as F
 
+from ..arithmetic import decimals
+from ..common.options import Options
 from ..errors import LimitError, QueryError
+from ..execution.result import distinct_names
+from ..execution.routing import checked_plans
 from ..ground.counting import State
-from ..lifted import decimals
 from ..lifted.route import Planned, likelihood_of, sure_and_refined, underflow_floor
 from ..logic.query import Query
-from ..options import Options
 from ..parse.statement import Statement
-from ..result import distinct_names
-from ..routing import checked_plans
 from .engine import Frame, SparkEngine
 from .grounding import counted_answers
 

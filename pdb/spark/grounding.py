@@ -11,18 +11,18 @@ from typing import Any
 
 from pyspark.sql import functions as F
 
-from ..answers import Answers
+from ..common.answers import Answers
+from ..common.options import Options
 from ..errors import LimitError, QueryError
-from ..ground.compiling import limits_of
 from ..ground.counting import State
 from ..ground.grounding import plan_joins, refuse_if_large, table_sizes
+from ..ground.meter import limits_of
 from ..ground.relations import Relation, Use
 from ..ground.selects import MISSING, NODE, PART, Selects, key_fields, slots
 from ..ground.sizes import bytes_per_term
 from ..logic.formula import TRUE, Formula, atoms_of, conjunction
 from ..logic.query import Query
-from ..options import Options
-from ..storage import trees
+from ..sql import trees
 from .batches import SCHEMA, Counter
 from .engine import Frame, SparkEngine, unique_name
 from .types import spark_name

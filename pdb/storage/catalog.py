@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..answers import Row
+from ..common.answers import Row
 from ..errors import DataError, Error, QueryError, did_you_mean
 from ..logic.schema import Column, Key, Table, View
 from ..parse.names import fold
+from ..sql.quoting import quote, quote_text, split_name
 from . import declarations, functions, views
 from .checks import check_declared
 from .declarations import Declaration, Names
 from .duck import DuckDBEngine
 from .entries import Entry, Path, listing
-from .quoting import quote, quote_text, split_name
 
 # Under every collation, the text 'é' sorts before 'f' or equals another spelling of itself.
 _COLLATION_TEST = "COLUMNS(*) < 'f' OR COLUMNS(*) IN ('É', 'e\u0301')"

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from ..answers import Row
+from ..arithmetic.numbers import probability_fault
+from ..common.answers import Row
 from ..errors import DataError
 from ..logic.query import Query
 from ..logic.schema import Column, Key, Table
+from ..sql.quoting import quote, quote_each
 from .engine import Engine
-from .numbers import probability_fault
-from .quoting import quote, quote_each
 from .rounding import check_joined_integers
 from .surveys import surely_distinct
 

@@ -14,9 +14,9 @@ from typing import Any
 from ..errors import DataError, QueryError, did_you_mean
 from ..logic.schema import Key, Table
 from ..parse.names import fold
+from ..sql.quoting import quote, quote_text
 from .duck import DuckDBEngine
 from .entries import Entry
-from .quoting import quote, quote_text
 
 FORMAT = 1
 _MARK = "probdb:"

@@ -13,11 +13,11 @@ from weakref import WeakKeyDictionary
 
 import duckdb
 
-from ..answers import Row
+from ..common.answers import Row
 from ..errors import DataError, Error, LimitError, QueryError
+from ..sql.quoting import quote_text
+from ..sql.trees import Tree
 from .cancelling import forwarding_interrupts
-from .quoting import quote_text
-from .trees import Tree
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

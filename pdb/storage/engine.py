@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ..answers import Row
-from .trees import Tree
+from ..common.answers import Row
+from ..sql.trees import Tree
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

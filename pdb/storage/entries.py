@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..parse.names import fold
+from ..sql.quoting import NAME_PATTERN, quote, split_name
 from .duck import DuckDBEngine
-from .quoting import NAME_PATTERN, quote, split_name
 
 Path = tuple[str, ...]  # a database, then a schema and any schemas nested in it
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from ..answers import Row
+from ..common.answers import Row
 from ..logic.schema import ROW_ID, Table
-from . import trees
+from ..sql import trees
+from ..sql.trees import Tree, select_from
 from .engine import Engine
-from .trees import Tree, select_from
 
 # Arrays hold these exactly, and turn into Python values much faster than rows do.
 ARRAY_TYPES = frozenset(

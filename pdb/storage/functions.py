@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
-from ..answers import Row
+from ..common.answers import Row
 from ..parse.names import fold
 from .duck import DuckDBEngine
 

@@ -4,7 +4,7 @@ from sqlglot import exp
 
 from ..logic.query import Query
 from ..logic.unions import layouts_of
-from . import trees
+from ..sql import trees
 from .engine import Engine
 
 

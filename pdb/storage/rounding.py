@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..logic.conjunctive import linked
 from ..logic.formula import Atom, Equal, Exists, Formula, Term, Var, children
 from ..logic.schema import Column, Table
-from . import trees
+from ..sql import trees
 from .engine import Engine
 
 _FIRST_AMBIGUOUS = 2**53

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from duckdb import Statement, StatementType
 
-from ..answers import Row
+from ..common.answers import Row
 from ..errors import DataError, Error, QueryError
 from ..logic.schema import Table
 from ..parse.literals import check_text

@@ -10,8 +10,8 @@ from math import prod
 from typing import Any, TypeVar
 
 from ..logic.schema import Column, Table
+from ..sql.quoting import quote
 from .engine import Engine
-from .quoting import quote
 
 T = TypeVar("T")
 # Columns of a table that perhaps hold no NULL, and on which perhaps no two rows agree.

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 
 from ..parse.names import fold
+from ..sql.quoting import NAME_PATTERN
 from .duck import DuckDBEngine
 from .entries import Entry
-from .quoting import NAME_PATTERN
 
 _DEFINITION = re.compile(
     rf"CREATE (?:\w+ )*?VIEW (?:{NAME_PATTERN}\.?)++ "

@@ -5,14 +5,20 @@ import pytest
 import sympy
 from random_formulas import Worlds, random_query, random_rows, store
 
+from probdb.circuits.route import answer_by_circuit
+from probdb.common.options import Options
 from probdb.errors import QueryError
 from probdb.ground.route import answer_by_lineage
-from probdb.options import Options
 from probdb.parse.reader import read
 from probdb.storage.catalog import Catalog
 from probdb.storage.duck import DuckDBEngine
 
 WAYS = [("dldd", "float"), ("fbdd", "float"), ("auto", "rational"), ("fbdd", "rational")]
+
+
+def answered(engine, query, options, given):
+    by_circuit = options.method == "fbdd" or options.numbers != "float"
+    return (answer_by_circuit if by_circuit else answer_by_lineage)(engine, query, options, given)
 
 
 @pytest.fixture
@@ -28,7 +34,7 @@ def ask(engine, select, text, given=None, exclusive=None, **options):
     catalog.declare("s", prob="p", exclusive=exclusive)
     evidence = given and read(given, None, catalog).queries[0].body
     query = read(text, None, catalog).queries[0]
-    return answer_by_lineage(engine, query, Options(**options), evidence)
+    return answered(engine, query, Options(**options), evidence)
 
 
 def values(*rows):
@@ -51,7 +57,7 @@ def test_probabilities_match_possible_worlds(engine, seed):
             for answer, event in worlds.answers(query).items()
             if event & known
         }
-        answers = answer_by_lineage(engine, query, Options(method, numbers), given)
+        answers = answered(engine, query, Options(method, numbers), given)
         found = {row[:-1]: row[-1] for row in answers.rows}
         close = pytest.approx({k: float(p) for k, p in expected.items()}, rel=1e-12, abs=0)
         assert found == (close if numbers == "float" else expected), query

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 import sympy
 
+from probdb.arithmetic.numbers import symbolic
 from probdb.errors import DataError, QueryError
-from probdb.storage.numbers import symbolic
 
 DECLARED = ("p", [["id"]], ["g"])
 CERTAIN = (None, [], None)

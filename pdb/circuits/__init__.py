@@ -1,0 +1,1 @@
+"""Knowledge compilation: lineage into circuits, and what can be done with those."""

@@ -1,0 +1,96 @@
+"""Reads pandas, Polars and Arrow data, and DuckDB relations."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from typing import Any
+
+from ..errors import Error
+from ..storage.duck import DuckDBEngine, temporary_name
+from .request import Request
+from .rows import stage_columns
+from .typed import select_typed
+
+_PLAIN_OBJECTS: dict[frozenset[type], str] = {
+    frozenset({str}): "VARCHAR",
+    frozenset({bool}): "BOOLEAN",
+    frozenset({date}): "DATE",
+}
+
+
+def is_frame(source: object) -> bool:
+    return hasattr(source, "__arrow_c_stream__") or hasattr(source, "collect_schema")
+
+
+@contextmanager
+def stage_frame(engine: DuckDBEngine, frame: Any, request: Request) -> Iterator[str]:
+    library = type(frame).__module__.partition(".")[0]
+    if library == "pandas":
+        frame = _with_plain_index(frame.to_frame() if frame.ndim == 1 else frame, request)
+        if not _has_plain_objects(engine, frame, request):
+            columns = [_python_values(frame[name]) for name in frame.columns]
+            with stage_columns(engine, list(frame.columns), columns, request) as select:
+                yield select
+            return
+    elif library == "polars":
+        frame = frame.collect() if hasattr(frame, "collect") else frame
+        if any(str(dtype) == "Object" for dtype in getattr(frame, "dtypes", ())):
+            columns = [series.to_list() for series in frame.get_columns()]
+            with stage_columns(engine, request.names(frame.columns), columns, request) as select:
+                yield select
+            return
+    with ExitStack() as stack:
+        view = stack.enter_context(request.reading(_registered(engine, frame, library)))
+        if not hasattr(type(frame), "shape"):  # a stream, which can be read only once
+            view = stack.enter_context(request.reading(engine.temporary(f"FROM {view}")))
+        yield select_typed(engine, view, request)
+
+
+def _with_plain_index(frame: Any, request: Request) -> Any:
+    """An index that has a name is data, so it becomes columns."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    return frame.set_axis(request.names([str(name) for name in frame.columns]), axis="columns")
+
+
+def _has_plain_objects(engine: DuckDBEngine, frame: Any, request: Request) -> bool:
+    """A column of objects may hold anything, and DuckDB guesses its type from a sample."""
+    names = [name for name in frame.columns if frame[name].dtype == "object"]
+    if any(map(request.is_probability_name, names)):
+        return False
+    types = [_PLAIN_OBJECTS.get(_types_in(frame[name])) for name in names]
+    if None in types or not names:
+        return not names
+    with request.reading(_registered(engine, frame[names], "pandas")) as view:
+        return [kind for _, kind in engine.bind(f"FROM {view}")] == types
+
+
+def _types_in(series: Any) -> frozenset[type]:
+    types = frozenset(map(type, series.to_numpy()))
+    return types if len(types) == 1 else frozenset(map(type, series.dropna().to_numpy()))
+
+
+def _python_values(series: Any) -> list[Any]:
+    values = series.to_numpy() if series.dtype == "float32" else series.tolist()
+    return [None if gap else value for value, gap in zip(values, series.isna(), strict=True)]
+
+
+class _Stream:
+    """Shows DuckDB only the standard Arrow interface, which it reads without pyarrow."""
+
+    def __init__(self, frame: Any) -> None:
+        self.__arrow_c_stream__ = frame.__arrow_c_stream__
+
+
+@contextmanager
+def _registered(engine: DuckDBEngine, frame: Any, library: str) -> Iterator[str]:
+    name = temporary_name()
+    with engine.connection() as connection:
+        if library in ("duckdb", "_duckdb"):
+            frame = frame.to_arrow_table()  # it may belong to this very connection
+        connection.register(name, _Stream(frame) if library == "polars" else frame)
+    try:
+        yield name
+    finally:
+        with suppress(Error), engine.connection() as connection:
+            connection.unregister(name)

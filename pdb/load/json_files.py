@@ -1,0 +1,160 @@
+"""Reads JSON and JSON Lines."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ..errors import DataError
+from ..sql.quoting import quote_text
+from ._scanner import JsonScanner
+from .census import take_census
+from .columns import SPACES, Cell, Grid
+from .layout import find_table
+from .normal_form import common_marks
+from .request import Request
+from .scan import Scan, Source
+from .textfile import TextFile
+
+_GAP = re.compile(r"\s*")
+_GAP_IN_ARRAY = re.compile(r"\s*,?\s*")
+# By DuckDB's name for a layout: what most likely ends a record.
+_BOUNDARIES = {
+    "array": rb"\}\s*,(?=\s*\{)",
+    "newline_delimited": rb"\n",
+    "unstructured": rb"\}(?=\s*\{)",
+}
+
+
+def is_json(file: TextFile) -> bool:
+    if file.extension in ("json", "jsonl", "ndjson", "csv", "tsv"):
+        return "json" in file.extension
+    return re.match(r'\s*(\{\s*"|\[\s*[{\[])', file.first_lines()) is not None
+
+
+def read(file: TextFile, request: Request) -> Grid:
+    try:
+        values = list(_values(file.text(), _GAP))
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        found = error.doc[error.pos : error.pos + 20].partition("\n")[0]
+        raise request.error(f"it is not valid JSON: {error.msg}, at {found!r}", where) from None
+    except (ValueError, RecursionError) as error:
+        raise request.error(f"it cannot be read as JSON: {error}") from None
+    records = _records(values[0], request) if len(values) == 1 else values
+    if records and all(isinstance(record, list) for record in records):
+        rows = [list(map(_cell, record)) for record in records]
+        return find_table(rows, range(1, len(rows) + 1), "record", request).grid
+    return _grid(records, request, {})[0]
+
+
+def scan(file: TextFile, request: Request, threads: int) -> Scan:
+    text = file.head.lstrip(b" \t\r\n").decode("utf-8", "replace")
+    is_array = text.startswith("[")
+    records: list[Any] = []
+    with suppress(ValueError, RecursionError):  # the sample ends inside a record
+        for record in _values(text[is_array:], _GAP_IN_ARRAY):
+            records.append(record)
+    if len(records) < 2:
+        raise DataError("not a sequence of records")
+    layout = "array" if is_array else "newline_delimited" if _has_lines(text) else "unstructured"
+    start = file.head.index(b"[") + 1 if is_array else 0
+    new_scanner = partial(JsonScanner, layout, common_marks())
+    census = take_census(file, start, new_scanner, _BOUNDARIES[layout], threads)
+    if not census.is_whole:  # DuckDB would pass over some faults, and over a key that comes late
+        raise DataError("a record is not plainly written")
+    examples = {json.loads(key): found for key, found in census.examples.items()}
+    later = {key: list(map(json.loads, found.values())) for key, found in examples.items()}
+    grid, keys = _grid(records, request, later)
+    if len(examples) < len(census.examples) or not all(key and "\0" not in key for key in keys):
+        raise DataError("a key is spelled in two ways, or is no name for DuckDB")
+    options = {"format": quote_text(layout), "compression": quote_text(file.compression)}
+    source = Source("read_json", file.sql_path, options, keys)
+    found = Scan(grid, len(records), source.having(records="true"), range(len(keys)), census)
+    found.shapes = [set(examples[key]) for key in keys]
+    return found
+
+
+def _has_lines(text: str) -> bool:
+    """Whether the first line is one whole value."""
+    try:
+        json.loads(text.partition("\n")[0])
+    except ValueError:
+        return False
+    return True
+
+
+def _values(text: str, gap: re.Pattern[str]) -> Iterator[Any]:
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    at = 0
+    while (skipped := gap.match(text, at)) and skipped.end() < len(text):
+        value, at = decoder.raw_decode(text, skipped.end())
+        yield value
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"an object has the key {max(keys, key=keys.count)!r} twice")
+    return members
+
+
+def _records(document: Any, request: Request) -> list[Any]:
+    """The rows of a file that holds one value."""
+    if not isinstance(document, dict):
+        return document if isinstance(document, list) else [document]
+    members = list(document.values())
+    if {"columns", "data"} <= document.keys() and isinstance(document["data"], list):
+        return [document["columns"], *document["data"]]
+    names_probability = any(map(request.is_probability_name, document))
+    if set(map(type, members)) == {dict} and (names_probability or request.prob is None):
+        index = dict.fromkeys(label for member in members for label in member)  # as pandas writes
+        return [{key: document[key].get(label) for key in document} for label in index]
+    tables = [key for key, member in document.items() if _holds_records(member)]
+    if len(tables) == 1 and not names_probability:
+        if len(document) > 1:
+            request.notes.append(f"read the records under {tables[0]!r}, and no other member")
+        return list(document[tables[0]])
+    if set(map(type, members)) == {list} and not tables:
+        if len(set(map(len, members))) > 1:
+            raise request.error("its columns differ in length")
+        return [dict(zip(document, row, strict=True)) for row in zip(*members, strict=True)]
+    return [document]
+
+
+def _holds_records(member: Any) -> bool:
+    return isinstance(member, list) and bool(member) and isinstance(member[0], dict)
+
+
+def _grid(
+    records: Sequence[Any], request: Request, later: Mapping[str, list[Any]]
+) -> tuple[Grid, list[str]]:
+    """The table with some `later` values below it, and the key of each column."""
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, dict):
+            problem = f"expected an object, but found {json.dumps(record)[:40]}"
+            raise request.error(problem, f"record {number}")
+    keys = request.keys([*records, later])
+    raw = [[record.get(key) for record in records] + later.get(key, []) for key in keys]
+    kinds = [set(map(type, column)) - {type(None)} for column in raw]
+    names = request.names([key.strip(SPACES) for key in keys])
+
+    def where(index: int) -> str:
+        return f"record {index + 1}" if index < len(records) else "a later record"
+
+    grid = Grid(names, [list(map(_cell, column)) for column in raw], where)
+    # A writer that has numbers quotes digits on purpose. Some writers quote everything.
+    if any(kind & {int, float} for kind in kinds):
+        grid.texts = {place for place, kind in enumerate(kinds) if kind == {str}}
+    return grid, keys
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value.strip(SPACES)
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return None if value != value else value

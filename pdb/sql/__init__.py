@@ -1,0 +1,1 @@
+"""Builds and quotes SQL, as sqlglot trees. No I/O."""
