@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/load/scanner/*pp)
+NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/ground/kernel/*/*pp pdb/load/scanner/*pp)
 
 .PHONY: demo test test-spark test-oldest sanitize lint bench clean
 
@@ -20,9 +20,9 @@ test-spark: $(VENV)/.extra-test $(VENV)/.extra-spark
 		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy default-jre-headless; }
 	$(BIN)/python -m pytest -q tests/spark
 
-# A copy of the package is built with the address and undefined-behaviour sanitizers. Python is
+# A copy of the package is built with assertions, and with two sanitizers. Python is
 # not built with them, so their library is loaded first. This target needs Linux and GCC.
-SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -UNDEBUG
 sanitize: $(VENV)/.extra-test
 	$(BIN)/python -m pip install --quiet pybind11 setuptools
 	CFLAGS='$(SANITIZERS)' CXXFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \

@@ -11,8 +11,9 @@ ParallelCompile().install()
 def extension(name, folder):
     return Pybind11Extension(
         name,
-        sorted(glob(f"{folder}/*.cpp")),
-        depends=sorted(glob(f"{folder}/*.hpp")),
+        sorted(glob(f"{folder}/**/*.cpp", recursive=True)),
+        depends=sorted(glob(f"{folder}/**/*.hpp", recursive=True)),
+        include_dirs=[folder],
         cxx_std=17,
         extra_compile_args=["-O3"],
     )

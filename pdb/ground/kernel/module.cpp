@@ -1,137 +1,25 @@
-// The Python module. Work runs on another thread, while the calling one waits without the GIL and
-// wakes to check for Ctrl-C and to report progress.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
-#include <future>
-
-#include "compile.hpp"
-#include "count.hpp"
-#include "evidence.hpp"
-
-namespace py = pybind11;
-using namespace py::literals;
+// The Python module. Each folder that Python calls into has a bindings.cpp of its own.
+//
+//   core/         limits, threads, flat lists, and probabilities that keep their digits
+//   formulas/     lineage, the formula of one answer, and rewrites of it
+//   exact/        DPLL search with a component cache; variable elimination
+//   approximate/  bounds and sampling
+//   counting/     chooses among those methods for each answer; read counting/count.hpp first
+//   compiling/    knowledge compilation
+#include "python.hpp"
 
 namespace probdb {
-namespace {
 
-constexpr std::chrono::milliseconds kPollInterval(25);
-constexpr unsigned kPollsPerReport = 8;
+void bind_counting(py::module_& module);
+void bind_compiling(py::module_& module);
 
-struct Limits {
-  double seconds, memory;
-  unsigned threads;
-  py::object report;
-};
-
-// A view of a Python lineage, which keeps its arrays alive.
-class HeldLineage : public Lineage {
- public:
-  explicit HeldLineage(const py::object& source) {
-    hold(source, "probabilities", probabilities);
-    hold(source, "complements", complements);
-    hold(source, "gates", gates);
-    hold(source, "offsets", offsets);
-    hold(source, "children", children);
-    hold(source, "roots", roots);
-    if (!source.attr("evidence").is_none())
-      evidence = py::int_(source.attr("evidence")).cast<int32_t>();
-  }
-
- private:
-  template <class T>
-  void hold(const py::object& source, const char* name, Span<T>& view) {
-    const py::array_t<T, py::array::c_style | py::array::forcecast> array(source.attr(name));
-    arrays_.append(array);
-    view = {array.data(), array.data() + array.size()};
-  }
-  py::list arrays_;
-};
-
-template <class T>
-py::array_t<T> to_array(const Vec<T>& items) {
-  return py::array_t<T>(py::ssize_t(items.size()), items.data());
-}
-
-py::dict to_dict(const Counts& counts) {
-  return py::dict("width"_a = counts.width, "nodes"_a = counts.nodes,
-                  "cache hits"_a = counts.cache_hits, "samples"_a = counts.samples);
-}
-
-template <class Result>
-bool wait_a_moment(const std::future<Result>& future) {
-  py::gil_scoped_release release;
-  return future.wait_for(kPollInterval) == std::future_status::ready;
-}
-
-template <class Task>
-auto supervise(Monitor& monitor, const py::object& report, Task task) {
-  std::future<decltype(task())> future;
-  try {
-    future = std::async(std::launch::async, [&] {
-      Worker account(monitor);
-      return task();
-    });
-  } catch (const std::system_error&) {
-    throw std::bad_alloc();  // no room for the thread's stack
-  }
-  try {
-    for (unsigned polls = 1; !wait_a_moment(future); ++polls) {
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-      if (polls % kPollsPerReport == 0 && !report.is_none()) report(monitor.progress.load());
-    }
-  } catch (...) {
-    monitor.interrupt();
-    while (!wait_a_moment(future)) continue;
-    throw;
-  }
-  try {
-    return future.get();
-  } catch (const Stopped&) {
-    py::set_error(PyExc_TimeoutError, "the time limit was reached");
-    throw py::error_already_set();
-  }
-}
-
-py::tuple count_roots(const py::object& source, const Limits& limits, double epsilon, double delta,
-                      uint64_t seed, bool sampling_only, size_t top, double threshold) {
-  const HeldLineage lineage(source);
-  const Request request{epsilon,  delta, seed, sampling_only, std::min(top, lineage.roots.size()),
-                        threshold};
-  Monitor monitor(limits.seconds, limits.memory, limits.threads);
-  const Estimates out = supervise(monitor, limits.report, [&] {
-    lineage.check_structure();
-    lineage.check_probabilities();
-    return count(lineage, request);
-  });
-  const py::tuple arrays = py::make_tuple(to_array(out.probabilities), to_array(out.lows),
-                                          to_array(out.highs), to_array(out.states));
-  return py::make_tuple(arrays, out.limit, to_dict(monitor.counts));
-}
-
-py::tuple compile_roots(const py::object& source, const Limits& limits, bool decisions_only) {
-  const HeldLineage lineage(source);
-  Monitor monitor(limits.seconds, limits.memory, limits.threads);
-  const Diagram out = supervise(monitor, limits.report, [&] {
-    lineage.check_structure();
-    return compile(lineage, decisions_only);
-  });
-  const py::tuple arrays =
-      py::make_tuple(to_array(out.ops), to_array(out.variables), to_array(out.offsets),
-                     to_array(out.children), to_array(out.roots));
-  return py::make_tuple(arrays, to_dict(monitor.counts));
-}
-
-}  // namespace
 }  // namespace probdb
 
 PYBIND11_MODULE(_kernel, module) {
   using namespace probdb;
-  py::register_exception<ImpossibleEvidence>(module, "ImpossibleEvidence");
   py::class_<Limits>(module, "Limits")
       .def(py::init<double, double, unsigned, py::object>(), "seconds"_a, "memory"_a, "threads"_a,
            "report"_a);
-  module.def("count", count_roots, "lineage"_a, "limits"_a, "epsilon"_a, "delta"_a, "seed"_a,
-             "sampling_only"_a, "top"_a, "threshold"_a);
-  module.def("compile", compile_roots, "lineage"_a, "limits"_a, "decisions_only"_a);
+  bind_counting(module);
+  bind_compiling(module);
 }

@@ -1,0 +1,76 @@
+#include "core/monitor.hpp"
+
+#include <exception>
+#include <thread>
+
+namespace probdb {
+
+using Clock = std::chrono::steady_clock;
+
+Monitor::Monitor(double seconds, double memory, unsigned threads)
+    : memory(memory), threads(threads) {
+  allow(seconds);
+}
+
+void Monitor::allow(double seconds) {
+  start_ = Clock::now();
+  seconds_ = seconds;
+}
+
+Worker::Worker(Monitor& monitor) : monitor(monitor) { current = this; }
+
+Worker::~Worker() {
+  current = nullptr;
+  monitor.used_ += unsettled_;
+  std::lock_guard<std::mutex> lock(monitor.counts_mutex_);
+  monitor.counts.width = std::max(monitor.counts.width, counts.width);
+  monitor.counts.nodes += counts.nodes;
+  monitor.counts.cache_hits += counts.cache_hits;
+  monitor.counts.samples += counts.samples;
+}
+
+void Worker::check() {
+  const std::chrono::duration<double> elapsed = Clock::now() - monitor.start_;
+  if (monitor.interrupted_ || elapsed.count() >= monitor.seconds_) throw Stopped();
+  next_check_ = ticks + 100'000;
+}
+
+void Worker::settle(int64_t latest) {
+  monitor.used_ += unsettled_;
+  unsettled_ = 0;
+  if (latest > 0 && double(monitor.used_) > monitor.memory) {
+    monitor.used_ -= latest;
+    throw std::bad_alloc();
+  }
+}
+
+void parallel_for(size_t n, unsigned threads, const std::function<void(size_t, unsigned)>& task) {
+  const size_t chunk = 1 + n / (256 * size_t(threads));
+  std::atomic<size_t> next{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure;
+  const auto work = [&](unsigned thread) {
+    try {
+      for (size_t first; !failed && (first = next.fetch_add(chunk)) < n;)
+        for (size_t i = first; i < std::min(n, first + chunk); ++i) task(i, thread);
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+  Monitor& monitor = worker().monitor;
+  std::vector<std::thread> helpers;
+  try {
+    for (unsigned thread = 1; thread < std::min<size_t>(threads, n); ++thread)
+      helpers.emplace_back([&, thread] {
+        Worker account(monitor);
+        work(thread);
+      });
+  } catch (const std::exception&) {
+    // The system has no more threads to give; those that started will do.
+  }
+  work(0);
+  for (std::thread& helper : helpers) helper.join();
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace probdb

@@ -1,0 +1,32 @@
+#include "counting/count.hpp"
+#include "counting/evidence.hpp"
+#include "python.hpp"
+
+namespace probdb {
+namespace {
+
+py::tuple count_roots(const py::object& source, const Limits& limits, double epsilon, double delta,
+                      uint64_t seed, bool sampling_only, size_t top, double threshold) {
+  const HeldLineage lineage(source);
+  const Request request{epsilon,  delta, seed, sampling_only, std::min(top, lineage.roots.size()),
+                        threshold};
+  Monitor monitor(limits.seconds, limits.memory, limits.threads);
+  const Estimates out = supervise(monitor, limits.report, [&] {
+    lineage.check_structure();
+    lineage.check_probabilities();
+    return count(lineage, request);
+  });
+  const py::tuple arrays = py::make_tuple(to_array(out.probabilities), to_array(out.lows),
+                                          to_array(out.highs), to_array(out.states));
+  return py::make_tuple(arrays, out.limit, to_dict(monitor.counts));
+}
+
+}  // namespace
+
+void bind_counting(py::module_& module) {
+  py::register_exception<ImpossibleEvidence>(module, "ImpossibleEvidence");
+  module.def("count", count_roots, "lineage"_a, "limits"_a, "epsilon"_a, "delta"_a, "seed"_a,
+             "sampling_only"_a, "top"_a, "threshold"_a);
+}
+
+}  // namespace probdb

@@ -1,0 +1,25 @@
+// Finds an elimination order of small width.
+//
+// Eliminating a vertex joins its remaining neighbours, its bag, into a clique. No greedy rule wins
+// everywhere: least degree is quickest, least fill suits irregular graphs, and a sweep suits grids
+// and bands. They are tried in turn for as long as a better order could repay the search.
+#pragma once
+
+#include "exact/network.hpp"
+
+namespace probdb {
+
+struct Order {
+  Vec<uint32_t> vertices;  // in the order of elimination
+  Lists bags;              // by position; past the last bag, the graph was too wide to go on
+  unsigned width = 0;      // the size of the largest bag
+  double cells = 0;        // in all the tables; infinite if some bags are missing
+
+  bool complete() const { return bags.size() == vertices.size(); }
+  Vec<uint32_t> positions() const;  // by vertex
+};
+
+// `patience` is how many ticks of searching one cell of the best order so far justifies.
+Order find_order(const Network& network, double patience, const Budget& budget);
+
+}  // namespace probdb
