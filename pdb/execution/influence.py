@@ -9,7 +9,7 @@ from ..circuits.compiling import checked_answer, refuse_alternatives
 from ..circuits.influence import influence_by_circuit
 from ..common.answers import Row, making_rows
 from ..common.options import Options, require_choice
-from ..ground.pinning import pinned
+from ..ground.one_answer import restricted_to
 from ..lifted.gradient import Gradients, gradients
 from ..lifted.unrolling import Array, unroll
 from ..logic.query import Query
@@ -31,7 +31,7 @@ def influence(
     checked_answer(query, answer)
     check_query(engine, query)
     if measure == "gradient" and not any(table.symbolic for table in query.tables):
-        event = query if answer is None else pinned(engine, query, answer)
+        event = query if answer is None else restricted_to(engine, query, answer)
         if (ranking := _by_plan(engine, event)) is not None:
             return ranking
     return influence_by_circuit(engine, query, answer, measure, options)

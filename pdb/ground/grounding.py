@@ -24,7 +24,7 @@ from .assembly import assemble, plain_answers
 from .collapsing import mark_collapsible
 from .gates import Nodes
 from .lineage import Lineage
-from .pinning import pinned
+from .one_answer import restricted_to
 from .relations import Relations
 from .selects import Selects
 from .sizes import check_size, count_rows
@@ -73,7 +73,7 @@ def ground(
     constants, and one variable may stand for several rows.
     """
     with engine.snapshot():
-        asked = query if answer is None else pinned(engine, query, answer)
+        asked = query if answer is None else restricted_to(engine, query, answer)
         grounding = _ground(engine, asked, given, simplify)
     if grounding.answers or answer is None:
         return grounding

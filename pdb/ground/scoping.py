@@ -219,8 +219,8 @@ def _split_components(parts: list[Formula], fixed: set[Var]) -> list[Formula]:
 def _is_small_filter(group: Formula, fixed: set[Var]) -> bool:
     """Whether a group is certain, and has no more values than one of its tables has rows."""
     shared = free_variables(group) & fixed
-    anchored = any(shared <= free_variables(atom) for atom in atoms_of(group))
-    return anchored and is_certain(group) and is_self_contained(group)
+    within_one_atom = any(shared <= free_variables(atom) for atom in atoms_of(group))
+    return within_one_atom and is_certain(group) and is_self_contained(group)
 
 
 def _common_variables(parts: Sequence[Formula], fixed: set[Var]) -> set[Var]:

@@ -28,7 +28,7 @@ _CLASSES: list[tuple[set[Any], tuple[type, ...]]] = [
 ]
 
 
-def pinned(engine: Engine, query: Query, answer: Row) -> Query:
+def restricted_to(engine: Engine, query: Query, answer: Row) -> Query:
     """The query whose only possible answer is `answer`."""
     if not isinstance(answer, Sequence) or isinstance(answer, str | bytes):
         raise QueryError(f"answer must be a tuple with one value per column, not {answer!r}.")
