@@ -16,7 +16,14 @@ else:
     from importlib import import_module
     from typing import TYPE_CHECKING
 
-    from .errors import DataError, Error, LimitError, QueryError, UnsafeQueryError
+    from .errors import (
+        DataError,
+        Error,
+        LimitError,
+        QueryError,
+        UncertaintyWarning,
+        UnsafeQueryError,
+    )
 
     __all__ = [
         "Circuit",
@@ -27,6 +34,7 @@ else:
         "LimitError",
         "QueryError",
         "Result",
+        "UncertaintyWarning",
         "UnsafeQueryError",
         "connect",
     ]

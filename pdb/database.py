@@ -1,7 +1,6 @@
 """The public entry point: text is read, planned, answered by one of two routes, and finished."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
@@ -202,7 +201,6 @@ class Database:
     def _run(self, statement: Statement, options: Options, given: Query | None) -> Result:
         if options.top is not None and statement.sums:
             raise QueryError("top does not combine with expected(). Use ORDER BY and LIMIT.")
-        statement = replace(statement, best=options.top)
         answers = routing.run(self._engine, statement, options, given)
         result = Result(statement.columns, answers)
         if answers.limit_reached:

@@ -1,10 +1,13 @@
-"""Every error that probdb raises on purpose."""
+"""Every error that probdb raises on purpose, and its warning."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any, Self
 
 _CONTEXT_WIDTH = 60
+_INSIDE = ("probdb.", "contextlib")
 
 
 class Error(Exception):
@@ -51,6 +54,18 @@ class LimitError(Error):
 
 class LineageTooLarge(LimitError):
     """Grounding was refused before it began."""
+
+
+class UncertaintyWarning(UserWarning):
+    """Rows may not be as uncertain as they were meant to be. The message says what to do."""
+
+
+def warn_of_uncertainty(message: str) -> None:
+    """Warn at the caller's own line, however deep in probdb the cause was found."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UncertaintyWarning, level)
 
 
 def impossible_evidence() -> QueryError:

@@ -35,7 +35,9 @@ _NOISE = 1e-15
 _FEW_ROWS = 2000
 
 
-def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "float") -> Answers:
+def finish(
+    statement: Statement, answers: list[Answers], numbers: Numbers = "float", top: int | None = None
+) -> Answers:
     """The result's rows, from the answers to each of the statement's queries.
 
     The answers behind an expectation may be summed already, to rows of a group and its total.
@@ -51,8 +53,8 @@ def finish(statement: Statement, answers: list[Answers], numbers: Numbers = "flo
     for test in statement.having:
         passed = _passes(statement, wide.rows, test)
         wide = _pick(wide, [i for i, passes in enumerate(passed) if passes])
-    if statement.best is not None:
-        wide = _pick(wide, _most_probable_first(wide.rows, must_rank=True)[: statement.best])
+    if top is not None:
+        wide = _pick(wide, _most_probable_first(wide.rows, must_rank=True)[:top])
     stop = None if statement.limit is None else statement.offset + statement.limit
     wide = _pick(wide, _ordered(statement, wide.rows)[statement.offset : stop])
     if statement.outputs is None:

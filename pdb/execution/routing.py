@@ -31,12 +31,13 @@ def run(
     """The rows of a statement's result, conditioned on a Boolean query if one is `given`."""
     if engine.distributed and options.numbers != "float":
         raise QueryError(f'numbers="{options.numbers}" is not supported on Spark.')
-    options = replace(options, top=statement.top, threshold=statement.threshold)
+    top = options.top
+    options = replace(options, top=statement.within_reach(top), threshold=statement.threshold)
     if statement.sums:  # a sum is within epsilon only if every one of its terms is
         options = replace(options, delta=max(options.delta / _MOST_TERMS, math.ulp(0)))
     queries = zip(statement.queries, statement.sums or [None], strict=True)
     each = [_answer(engine, query, options, given, total) for query, total in queries]
-    return finish(statement, each, options.numbers)
+    return finish(statement, each, options.numbers, top)
 
 
 def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:

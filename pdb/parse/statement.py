@@ -43,10 +43,10 @@ class Statement:
     sums: tuple[Sum, ...] = ()
     outputs: tuple[Cell, ...] | None = None  # one per column; None for the wide row as it is
     having: tuple[Cutoff | str, ...] = ()
-    best: int | None = None  # only so many of the most probable rows go on to be ordered
     order: tuple[Ordering, ...] = ()
     limit: int | None = None
     offset: int = 0
+    warnings: tuple[str, ...] = ()  # each to be given as an UncertaintyWarning
 
     @property
     def group_types(self) -> tuple[str, ...]:
@@ -58,11 +58,10 @@ class Statement:
         by_probability = Ordering(len(self.group_types), descending=True)
         return not self.sums and self.order in ((), (by_probability,))
 
-    @property
-    def top(self) -> int | None:
-        """If set, only so many of the most probable answers can reach the result."""
+    def within_reach(self, top: int | None) -> int | None:
+        """If set, only so many of the most probable answers can reach the result, given `top`."""
         reached = self.limit + self.offset if self.limit and self.most_probable_first else None
-        least = min(filter(None, (reached, self.best)), default=None)
+        least = min(filter(None, (reached, top)), default=None)
         return least if len(self._floors()) == len(self.having) else None
 
     @property

@@ -126,7 +126,7 @@ def test_only_the_columns_that_matter_are_read(parse):
 )
 def test_answers_are_discarded_early_only_where_that_is_safe(parse, tail, top, threshold):
     statement = parse(f"SELECT a, conf() AS c FROM R GROUP BY a {tail}")
-    assert (statement.top, statement.threshold) == (top, pytest.approx(threshold))
+    assert (statement.within_reach(None), statement.threshold) == (top, pytest.approx(threshold))
 
 
 @pytest.fixture
