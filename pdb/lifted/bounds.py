@@ -6,7 +6,8 @@ from dataclasses import replace
 from sqlglot import exp
 
 from ..common.answers import Answers, hashable
-from ..logic.formula import atoms_of, with_tables
+from ..logic.formula import atoms_of
+from ..logic.program import with_tables
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Column, Table
 from ..planner.dissociation import Copying, dissociate

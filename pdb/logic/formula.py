@@ -5,7 +5,7 @@ other value, and a variable that occurs twice has the same value in both places,
 The front ends spell out SQL's rules with `not_null`, so that nothing later has to know them.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -181,11 +181,11 @@ def atoms_of(formula: Formula) -> Iterator[Atom]:
         yield from atoms_of(child)
 
 
-def with_tables(formula: Formula, new: Mapping[Table, Table]) -> Formula:
-    """The formula over other tables, which have the same columns."""
+def map_atoms(formula: Formula, change: Callable[[Atom], Formula]) -> Formula:
+    """The formula with another in place of each atom."""
     if isinstance(formula, Atom):
-        return replace(formula, table=new.get(formula.table, formula.table))
-    parts: Any = tuple(with_tables(child, new) for child in children(formula))
+        return change(formula)
+    parts: Any = tuple(map_atoms(child, change) for child in children(formula))
     if isinstance(formula, _WithPart):
         return replace(formula, part=parts[0])
     return replace(formula, parts=parts) if isinstance(formula, _WithParts) else formula

@@ -1,8 +1,10 @@
 """A query: a formula, and the variables whose values are its answers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from .formula import Formula, Var, atoms_of
+from .formula import Formula, Var
+from .program import stored_atoms
 from .schema import Table
 
 
@@ -17,6 +19,7 @@ class Query:
     types: tuple[str, ...]  # of the head, as DuckDB spells them; answers are cast to these
     body: Formula
 
-    @property
+    @cached_property
     def tables(self) -> tuple[Table, ...]:
-        return tuple(dict.fromkeys(atom.table for atom in atoms_of(self.body)))
+        """The stored tables that it reads, directly or through derived relations."""
+        return tuple(dict.fromkeys(atom.table for atom in stored_atoms(self.body)))

@@ -1,8 +1,11 @@
 """What queries know about tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from .program import Definition
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Table:
     has_rowid: bool = False  # whether the engine's own `rowid` identifies rows
     constrained: bool = False  # whether the engine itself keeps probabilities within [0, 1]
     large: bool = False  # whether it pays to survey its rows before a query
+    # Set for a derived relation, which has no stored rows and whose `source` is not SQL.
+    definition: "Definition | None" = field(default=None, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.source)

@@ -33,11 +33,11 @@ from ...logic.formula import (
     substitute,
 )
 from ...logic.schema import Column, Table
+from ...logic.simplify import conjuncts
 from ..faults import Fault, located
 from ..limits import MAX_DEPTH, Budget, check_width, measure, too_deep
 from ..literals import Literal, Parameters, literal, number, parameter
 from ..names import fold
-from ..tidying import conjuncts
 from ..values import OPPOSITE, check_uncollated
 from .syntax import Node, subtrees, tokens, unquoted
 

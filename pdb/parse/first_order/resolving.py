@@ -26,10 +26,10 @@ from ...logic.formula import (
 )
 from ...logic.query import Query
 from ...logic.schema import Schema, Table
+from ...logic.simplify import either, exactly_one, instantiate, quantify
 from ..faults import Fault, located
 from ..limits import Budget, measure
 from ..literals import UNTYPED
-from ..tidying import either, exactly_one, instantiate, quantify
 from ..values import (
     Operand,
     Variable,

@@ -10,12 +10,12 @@ from ...errors import did_you_mean
 from ...logic.formula import Formula, Var, conjunction
 from ...logic.query import Query
 from ...logic.schema import Column, Schema, Table, View
+from ...logic.simplify import either, instantiate, quantify
 from ..faults import Fault, located
 from ..limits import Budget, check_width
 from ..literals import Literal, Parameters
 from ..names import fold
 from ..statement import Statement
-from ..tidying import either, instantiate, quantify
 from ..values import Operand, Variable, answer_type, assign, check_alike, common_type, constant
 from .drafting import Drafter
 from .resolving import Resolver

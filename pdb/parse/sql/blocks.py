@@ -8,9 +8,9 @@ from sqlglot import exp
 
 from ...logic.formula import Atom, Exists, Formula, Var, conjunction, exists
 from ...logic.schema import ROW_ID
+from ...logic.simplify import conjuncts
 from ..faults import Fault, located
 from ..names import fold
-from ..tidying import conjuncts
 from ..values import Variable, assign
 from .conditions import Values, condition
 from .expressions import check_grouped, over, slot

@@ -16,10 +16,10 @@ from ...logic.formula import (
     disjunction,
     negation,
 )
+from ...logic.simplify import either, shared_conjuncts, without
 from ..faults import Fault, located
 from ..limits import measure
 from ..literals import UNTYPED, Literal, literal
-from ..tidying import either, shared_conjuncts, without
 from ..values import OPPOSITE, Operand, Variable, assign, compare, family, interchangeable
 from .certain import Uncertain, detach
 from .expressions import Template, bind, holds_query, operand

@@ -16,10 +16,10 @@ from ...logic.formula import (
     free_variables,
     negation,
 )
+from ...logic.simplify import quantify
 from ..faults import Fault, located
 from ..limits import measure
 from ..names import fold
-from ..tidying import quantify
 from ..values import Variable, common_type
 from .conditions import condition, equality
 from .expressions import Template, slot

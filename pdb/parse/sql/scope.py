@@ -9,10 +9,10 @@ from sqlglot import exp
 from ...errors import did_you_mean
 from ...logic.formula import Formula, Var
 from ...logic.schema import Column, Schema
+from ...logic.simplify import quantify
 from ..faults import Fault, located
 from ..limits import Budget
 from ..names import fold
-from ..tidying import quantify
 from ..values import Variable, check_uncollated
 from .syntax import Node, accept, offset
 

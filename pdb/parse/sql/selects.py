@@ -7,9 +7,9 @@ from sqlglot import exp
 from ...logic.formula import NULL, Const, Equal, Formula, atoms_of, conjunction, negation
 from ...logic.query import Query
 from ...logic.schema import Schema, View
+from ...logic.simplify import either
 from ..faults import Fault, located
 from ..limits import Budget
-from ..tidying import either
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
 from .blocks import CLAUSES, Block, measures
 from .certain import check_function

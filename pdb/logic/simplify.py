@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ..logic.formula import (
+from .formula import (
     FALSE,
     NULL,
     TRUE,
