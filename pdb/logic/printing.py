@@ -139,10 +139,10 @@ def _condition(condition: Condition, holds: bool, names: Names) -> str:
         case Less():
             return f"{left} {'<' if holds else '>='} {others[0]}"
         case Test(sql):
-            return f"[{_filled(sql, terms)}]"
-    return f"{left} = [{_filled(condition.sql, others)}]"
+            return f"[{_with_terms(sql, terms)}]"
+    return f"{left} = [{_with_terms(condition.sql, others)}]"
 
 
-def _filled(sql: str, terms: list[str]) -> str:
+def _with_terms(sql: str, terms: list[str]) -> str:
     quoted_or_placeholder = r"""'[^']*'|"[^"]*"|\$(\d+)"""
     return re.sub(quoted_or_placeholder, lambda m: terms[int(m[1]) - 1] if m[1] else m[0], sql)

@@ -6,10 +6,10 @@ from functools import partial
 
 from ..errors import QueryError
 from ..logic.schema import Schema
+from .cache import remembered
 from .faults import Fault
 from .limits import check_length, measure, too_deep
 from .literals import Parameters, Positional, check_text
-from .memory import remembered
 from .statement import Statement
 
 _OPENING = re.compile(r"(?:[\s(]|%[^\n]*)*+(--|/\*|\w*)\s*(.?\w*)", re.DOTALL)

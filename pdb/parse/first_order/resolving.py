@@ -1,4 +1,4 @@
-"""Turns a draft into logic: types its variables, guards its joins against NULL, expands rules."""
+"""Types the variables of an untyped formula, and guards its joins against NULL."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -39,38 +39,38 @@ from ..values import (
     family,
     interchangeable,
 )
-from .drafting import Drafter, written
+from .untyped import UntypedReader, written
 
 
 class Resolver:
-    """`definitions` holds the rules and views that the draft's atoms may name."""
+    """`definitions` holds the rules and views that its atoms may name."""
 
     def __init__(
         self,
-        drafter: Drafter,
-        draft: Formula,
+        reader: UntypedReader,
+        untyped: Formula,
         definitions: Mapping[Table, Query],
         schema: Schema,
         budget: Budget,
     ) -> None:
-        self._drafter = drafter
+        self._reader = reader
         self._definitions = definitions
         self._schema = schema
         self._budget = budget
-        self._types = self._column_types(draft)
-        self._spread_types(list(_equations(draft)))
-        self.formula = self._resolve(draft, frozenset())
+        self._types = self._column_types(untyped)
+        self._spread_types(list(_equations(untyped)))
+        self.formula = self._resolve(untyped, frozenset())
 
     def operand(self, term: Term) -> Operand:
         if isinstance(term, Const):
-            return self._drafter.literals[term]
+            return self._reader.literals[term]
         if term not in self._types:
-            raise self._drafter.not_bound(term)
+            raise self._reader.not_bound(term)
         return Variable(written(term), self._types[term])
 
-    def _column_types(self, draft: Formula) -> dict[Term, str]:
+    def _column_types(self, untyped: Formula) -> dict[Term, str]:
         places: dict[Var, dict[str, str]] = {}
-        for atom in atoms_of(draft):
+        for atom in atoms_of(untyped):
             for column, term in zip(atom.columns, atom.terms, strict=True):
                 if isinstance(term, Var):
                     place = f"{atom.table.name}.{column.name}"
@@ -98,11 +98,11 @@ class Resolver:
             self._budget.spend(len(equations))
             self._types |= {one: common_type(types, self._schema) for one, types in found.items()}
 
-    def _resolve(self, draft: Formula, known: frozenset[Var]) -> Formula:
+    def _resolve(self, untyped: Formula, known: frozenset[Var]) -> Formula:
         """`known` variables are bound elsewhere, so here they join."""
-        match draft:
+        match untyped:
             case Atom():
-                return self._atom(draft, known)
+                return self._atom(untyped, known)
             case Equal(left, right):
                 return self._compare("=", left, right)
             case Test(operator, (left, right)):
@@ -115,9 +115,9 @@ class Resolver:
                 return either(self._resolve(part, known) for part in parts)
             case Xor(parts):
                 return exactly_one(*(self._resolve(part, known) for part in parts))
-        assert isinstance(draft, Exists)
-        variables, body = list(map(written, draft.variables)), self._resolve(draft.part, known)
-        self._drafter.check_bound([v for v in variables if v in free_variables(body)], body)
+        assert isinstance(untyped, Exists)
+        variables, body = list(map(written, untyped.variables)), self._resolve(untyped.part, known)
+        self._reader.check_bound([v for v in variables if v in free_variables(body)], body)
         return quantify(variables, body)
 
     def _conjunction(self, parts: Sequence[Formula], known: frozenset[Var]) -> Formula:
@@ -137,15 +137,15 @@ class Resolver:
         with located(self._offset(right if isinstance(right, Const) else left)):
             return compare(operator, self.operand(left), self.operand(right), self._schema)
 
-    def _atom(self, draft: Atom, known: frozenset[Var]) -> Formula:
+    def _atom(self, untyped: Atom, known: frozenset[Var]) -> Formula:
         """Where a term cannot stand in its column as it is, a variable and a condition do."""
         terms: list[Term] = []
         helpers: list[Var] = []
         conditions: list[Formula] = []
-        for i, (column, term) in enumerate(zip(draft.columns, draft.terms, strict=True)):
+        for i, (column, term) in enumerate(zip(untyped.columns, untyped.terms, strict=True)):
             given = self.operand(term)
             cell = Variable(Var(f"{column.name}'{i + 1}"), column.type)
-            if isinstance(given, Variable) and (term in known or term in draft.terms[:i]):
+            if isinstance(given, Variable) and (term in known or term in untyped.terms[:i]):
                 conditions.append(not_null(given.var))
             if isinstance(given, Variable) and interchangeable(given.type, column.type):
                 terms.append(given.var)
@@ -158,9 +158,9 @@ class Resolver:
             try:
                 conditions.append(compare("=", cell, given, self._schema))
             except QueryError as error:
-                message = f"{given.sql} does not fit {draft.table.name}.{column.name}. {error}"
+                message = f"{given.sql} does not fit {untyped.table.name}.{column.name}. {error}"
                 raise Fault(message, self._offset(term)) from None
-        atom = self._expand(Atom(draft.table, draft.columns, tuple(terms)))
+        atom = self._expand(Atom(untyped.table, untyped.columns, tuple(terms)))
         return quantify(helpers, conjunction([atom, *conditions]))
 
     def _expand(self, atom: Atom) -> Formula:
@@ -173,11 +173,11 @@ class Resolver:
         return instantiate(quantify(variables.values(), query.body), values)
 
     def _offset(self, term: Term) -> int | None:
-        return self._drafter.offsets.get(written(term) if isinstance(term, Var) else term)
+        return self._reader.offsets.get(written(term) if isinstance(term, Var) else term)
 
 
-def _equations(draft: Formula) -> Iterator[Equal]:
-    if isinstance(draft, Equal):
-        yield draft
-    for child in children(draft):
+def _equations(untyped: Formula) -> Iterator[Equal]:
+    if isinstance(untyped, Equal):
+        yield untyped
+    for child in children(untyped):
         yield from _equations(child)

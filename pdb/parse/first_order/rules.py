@@ -17,9 +17,9 @@ from ..literals import Literal, Parameters
 from ..names import fold
 from ..statement import Statement
 from ..values import Operand, Variable, answer_type, assign, check_alike, common_type, constant
-from .drafting import Drafter
 from .resolving import Resolver
 from .syntax import Node, parse, start, subtrees, tokens, unquoted
+from .untyped import UntypedReader
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _in_order_of_use(unions: dict[str, list[_Rule]]) -> list[str]:
 
 
 class _Program:
-    """Rules and views pass for tables in a draft, and `definitions` says what they mean."""
+    """The rules and views that a text names."""
 
     def __init__(self, params: Parameters, schema: Schema) -> None:
         self.named: dict[str, Table] = {}
@@ -99,12 +99,12 @@ class _Program:
         self.named[fold(first.name)] = self._name(first.name, names, Query(variables, types, body))
 
     def _read(self, rule: _Rule) -> tuple[list[Operand], Formula]:
-        drafter = Drafter(self._find, self._params, self._budget)
-        head = [drafter.term(token) for token in rule.head]
+        reader = UntypedReader(self._find, self._params, self._budget)
+        head = [reader.term(token) for token in rule.head]
         variables = [term for term in head if isinstance(term, Var)]
-        draft = drafter.body(rule.body, variables)
-        resolver = Resolver(drafter, draft, self.definitions, self._schema, self._budget)
-        drafter.check_bound(variables, resolver.formula)
+        untyped = reader.body(rule.body, variables)
+        resolver = Resolver(reader, untyped, self.definitions, self._schema, self._budget)
+        reader.check_bound(variables, resolver.formula)
         return [resolver.operand(term) for term in head], resolver.formula
 
     def _head_type(self, operands: Sequence[Operand]) -> str:
@@ -136,7 +136,7 @@ class _Program:
             raise Fault(f"There is no table or rule called {name}.{did_you_mean(name, known)}")
         if not isinstance(found, View):
             return found
-        from ..sql.selects import expand_view  # not needed by most first-order queries
+        from ..sql.subqueries import expand_view  # not needed by most first-order queries
 
         return self._name(found.table.name, *expand_view(found, self._schema, self._budget))
 

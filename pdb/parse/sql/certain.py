@@ -63,7 +63,7 @@ def detach(node: Node, scope: Scope) -> Node:
     scope.context.budget.spend(sum(isinstance(part, exp.Select) for part in parts) * 10)
     for part in parts:
         if isinstance(part, exp.Table) and not _is_call(part) and not _names_inner_cte(part):
-            _pin(part, scope)
+            _qualify(part, scope)
     for part in parts:
         _check_repeatable(part, scope.context.schema)
         if isinstance(part, exp.Query) and _picks_rows(part):
@@ -184,7 +184,7 @@ def _names_inner_cte(table: exp.Table) -> bool:
     return False
 
 
-def _pin(table: exp.Table, scope: Scope) -> None:
+def _qualify(table: exp.Table, scope: Scope) -> None:
     """Replace a name by what it stands for here."""
     found = look_up(table, scope)
     alias = table.args.get("alias") or exp.TableAlias()

@@ -9,10 +9,10 @@ from ..faults import Fault, located
 from ..names import fold
 from ..statement import Cell, Cutoff, Ordering, Statement, Sum
 from ..values import MIRRORED, Variable, family
-from .blocks import Block, measures
 from .conditions import COMPARISONS
 from .expressions import bind, check_grouped, literal_of, over
-from .selects import as_query
+from .select_core import SelectCore, measures
+from .subqueries import as_query
 from .syntax import Node, Unsupported, accept, bare, called, offset, operands, render
 
 _CONF = exp.Anonymous(this="conf")
@@ -27,17 +27,17 @@ def uses_expected(select: exp.Select) -> bool:
 class Measures:
     """Lays out the wide row: the group's values, then one number for each distinct measure."""
 
-    def __init__(self, block: Block, having: Node | None, order: Node | None) -> None:
-        self._block, self._having, self._order = block, having, order
-        self._context = block.scope.context
-        clauses = [*(item.node for item in block.items), having, order]
+    def __init__(self, core: SelectCore, having: Node | None, order: Node | None) -> None:
+        self._core, self._having, self._order = core, having, order
+        self._context = core.scope.context
+        clauses = [*(item.node for item in core.items), having, order]
         calls = [call for node in clauses if node for call in measures(node)]
         for call in calls:
             if called(call) == "conf" and call.expressions:
                 raise Fault("conf() takes no arguments.", offset(call))
         self._expects = any(called(call) == "expected" for call in calls)
         # Without a measure the answers are just a set, whatever GROUP BY says.
-        self._groups = block.keys if calls and block.keys is not None else block.outputs
+        self._groups = core.keys if calls and core.keys is not None else core.outputs
         self._columns = self._result_columns()
         # The last column's measure comes last, since bounds and the default order follow it.
         last = measures(self._columns[-1][1])[-1:]
@@ -62,7 +62,7 @@ class Measures:
 
     def _result_columns(self) -> list[tuple[str, Node, Variable | None]]:
         """The select list, with the probability last and once."""
-        items = self._block.items
+        items = self._core.items
         asked = [item for item in items if called(bare(item.node)) == "conf"]
         columns = [(item.name, item.node, item.value) for item in items if item not in asked]
         if asked or not self._expects:
@@ -77,11 +77,11 @@ class Measures:
 
     def _variable(self, node: Node, sorting: bool = False) -> Variable:
         """The variable for an expression over the wide row. `_cells` says how to get its value."""
-        tree = bind(node, self._block.scope, lambda part: self._special(part, sorting))
-        template = over(tree, self._block.expressions(self._groups), self._context)
+        tree = bind(node, self._core.scope, lambda part: self._special(part, sorting))
+        template = over(tree, self._core.expressions(self._groups), self._context)
         advice = "Select it. The answer's own probability is conf(), or prob."
         check_grouped(template, self._cells, node, "", advice)
-        if isinstance(tree, exp.Var) or tree in self._block.expressions(self._groups):
+        if isinstance(tree, exp.Var) or tree in self._core.expressions(self._groups):
             return template.variables[0]
         with located(offset(node)):
             variable = self._context.fresh("value", template.describe().type)
@@ -97,7 +97,7 @@ class Measures:
             return self._numbers[node]
         found = self._result_column(node)
         # Inside an expression of ORDER BY, a table's column comes before an alias.
-        fields = (field for field in self._block.scope.fields if field.starred)
+        fields = (field for field in self._core.scope.fields if field.starred)
         if sorting and found in self._groups and fold(node.name) in (fold(f.name) for f in fields):
             return None
         return found
@@ -107,7 +107,7 @@ class Measures:
         if not isinstance(node, exp.Column) or node.table:
             return None
         name = fold(node.name)
-        if any(fold(f.name) == name and f.value in self._groups for f in self._block.scope.fields):
+        if any(fold(f.name) == name and f.value in self._groups for f in self._core.scope.fields):
             return None
         return self._by_name(name)
 
@@ -118,7 +118,7 @@ class Measures:
         for node in operands(self._having.this, exp.And) if self._having else ():
             columns = (self._result_column(column) for column in node.find_all(exp.Column))
             if not measures(node) and all(c is None or c in self._groups for c in columns):
-                self._block.add_having(node)
+                self._core.add_having(node)
             elif cutoffs := self._cutoffs(node):
                 yield from cutoffs
             else:
@@ -156,14 +156,14 @@ class Measures:
     def _sort_key(self, node: Node) -> Cell:
         if isinstance(node, exp.Literal) and node.is_int:
             # Positions follow the select list as written. One more is the probability.
-            columns = [(item.node, item.value) for item in self._block.items]
+            columns = [(item.node, item.value) for item in self._core.items]
             columns += [(_CONF, None)] * (len(self._columns) > len(columns))
             if not 1 <= int(node.name) <= len(columns):
                 raise Fault(f"ORDER BY {node.name} does not name a column.", offset(node))
             node, value = columns[int(node.name) - 1]
         else:
             plain = isinstance(node, exp.Column) and not node.table
-            aliases = {fold(alias.name): alias.value for alias in self._block.scope.aliases}
+            aliases = {fold(alias.name): alias.value for alias in self._core.scope.aliases}
             name = fold(node.name)
             value = self._by_name(name) if plain else None
             # Of several columns with one name, DuckDB takes the last that has it as an alias.
@@ -172,7 +172,7 @@ class Measures:
         return self._cells[value or self._variable(node, sorting=True)]
 
     def _query(self, head: list[Variable]) -> Query:
-        return as_query(head, self._block.project(head))
+        return as_query(head, self._core.project(head))
 
     def _sum(self, call: Node) -> tuple[Query, Sum]:
         """By linearity, an expectation adds up the probability of each row that could count."""
@@ -182,21 +182,19 @@ class Measures:
         argument, distinct = _aggregated(call)
         weight = None
         if argument is not None:
-            value = self._block.values.variable(argument, self._block.scope)
+            value = self._core.values.variable(argument, self._core.scope)
             weight = self._weight(call.expressions[0], argument, value)
             head = list(dict.fromkeys([*head, *[value] * distinct, weight]))
         how = Sum(len(self._groups), head.index(weight) if weight else None)
         if distinct:
             return self._query(head), how
-        body, identity = self._block.count(head)
+        body, identity = self._core.count(head)
         return as_query(head + identity, body), how
 
     def _weight(self, aggregate: Node, argument: Node, value: Variable) -> Variable:
         if called(bare(aggregate)) == "count":
             present = exp.Is(this=exp.Paren(this=argument.copy()), expression=exp.Null()).not_()
-            return self._block.values.variable(
-                exp.cast(present, "INT"), self._block.scope, "counts"
-            )
+            return self._core.values.variable(exp.cast(present, "INT"), self._core.scope, "counts")
         if family(value.type) != "number":
             raise Fault(f"sum() needs numbers, not {value.type}.", offset(argument))
         return value

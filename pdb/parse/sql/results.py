@@ -14,13 +14,13 @@ from ..limits import Budget
 from ..literals import Parameters
 from ..statement import Ordering, Statement
 from ..values import answer_type
-from .blocks import CLAUSES, Block
 from .certain import break_ties, detach, instead_of
 from .expressions import literal_of
 from .measures import Measures, uses_expected
 from .scope import Scope
-from .selects import new_scope
+from .select_core import CLAUSES, SelectCore
 from .sources import derived
+from .subqueries import new_scope
 from .syntax import Node, Unsupported, accept, bare, called, is_plain, offset, parse_query, render
 
 _MODIFIERS = ("order", "limit", "offset")
@@ -44,15 +44,15 @@ def _statement(query: Node, scope: Scope) -> Statement:
     having = None
     if isinstance(query, exp.Select):
         accept(query, *CLAUSES, *_MODIFIERS)
-        block, having = Block.read(query, scope, uses_expected(query)), query.args.get("having")
+        core, having = SelectCore.read(query, scope, uses_expected(query)), query.args.get("having")
     else:
         rows = query.copy()
         for key in _MODIFIERS:
             rows.set(key, None)
-        block = Block(derived(rows, scope, False, "subquery"), scope, 0)
-        block.add_item(exp.Star())
+        core = SelectCore(derived(rows, scope, False, "subquery"), scope, 0)
+        core.add_item(exp.Star())
     return replace(
-        Measures(block, having, order).statement(),
+        Measures(core, having, order).statement(),
         limit=_row_count(limit) if limit else None,
         offset=(_row_count(skip) or 0) if skip else 0,
     )

@@ -43,10 +43,10 @@ def derived(query: Node, scope: Scope, counted: bool, name: str) -> Relation:
         relation = scope.context.translate(query, scope, counted)
     except QueryError as refusal:
         with instead_of(refusal):
-            return scan(certain_table(query, scope, name), scope, counted)
+            return all_rows(certain_table(query, scope, name), scope, counted)
     if _is_better_hidden(relation.formula):
         with suppress(QueryError, Uncertain):  # it is correlated, or only seemed certain
-            return scan(certain_table(query, scope, name), scope, counted)
+            return all_rows(certain_table(query, scope, name), scope, counted)
     return relation
 
 
@@ -63,7 +63,7 @@ def view_relation(view: View, scope: Scope, counted: bool) -> Relation:
         return relation
 
 
-def scan(table: Table, scope: Scope, counted: bool) -> Relation:
+def all_rows(table: Table, scope: Scope, counted: bool) -> Relation:
     context = scope.context
     context.budget.spend(1)
     values = [context.fresh(column.name, column.type) for column in table.columns]
@@ -97,12 +97,12 @@ def renamed(relation: Relation, table: str, names: Sequence[str]) -> Relation:
 
 def _named(found: Cte | Table | View, node: Node, scope: Scope, counted: bool) -> Relation:
     if isinstance(found, Table):
-        return scan(found, scope, counted)
+        return all_rows(found, scope, counted)
     if isinstance(found, View):
         return view_relation(found, scope, counted)
     if found.recursive:
         with instead_of(Unsupported("A recursive CTE", node)):
-            return scan(certain_table(found.query, found.scope, node.name), scope, counted)
+            return all_rows(certain_table(found.query, found.scope, node.name), scope, counted)
     relation = derived(found.query, found.scope, counted, node.name)
     return renamed(relation, node.name, found.columns[: len(relation.fields)])
 
@@ -119,7 +119,7 @@ def _generated(node: Node, scope: Scope, counted: bool) -> Relation:
         detach(query, scope)
     if any(scope.find(column.name, column.table) for column in item.find_all(exp.Column)):
         raise Unsupported("UNNEST, VALUES or a table function that reads a column", node)
-    return renamed(scan(certain_table(query, scope, name), scope, counted), name, ())
+    return renamed(all_rows(certain_table(query, scope, name), scope, counted), name, ())
 
 
 def _is_better_hidden(formula: Formula) -> bool:

@@ -11,9 +11,9 @@ from ...logic.simplify import either
 from ..faults import Fault, located
 from ..limits import Budget
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
-from .blocks import CLAUSES, Block, measures
 from .certain import check_function
 from .scope import Context, Field, Relation, Scope
+from .select_core import CLAUSES, SelectCore, measures
 from .sources import derived, view_relation
 from .syntax import Node, Unsupported, accept, called, offset, operands
 
@@ -65,18 +65,18 @@ def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
         for call in measures(item):
             check_function(call, scope.context.schema)
     distinct, grouped = select.args.get("distinct"), select.args.get("group")
-    block = Block.read(select, scope, counted and not distinct and not grouped)
+    core = SelectCore.read(select, scope, counted and not distinct and not grouped)
     if having := select.args.get("having"):
         for part in operands(having.this, exp.And):
-            block.add_having(part)
-    fields = tuple(Field(item.name, item.value) for item in block.items if item.value)
+            core.add_having(part)
+    fields = tuple(Field(item.name, item.value) for item in core.items if item.value)
     if not counted:
-        return Relation(fields, block.project(block.outputs))
+        return Relation(fields, core.project(core.outputs))
     if distinct or grouped:
-        identity = block.keys if block.keys and not distinct else block.outputs
-        return Relation(fields, block.project(identity), tuple(identity))
-    formula, identity = block.count(block.outputs)
-    return Relation(fields, formula, (*block.identifying_outputs, *identity))
+        identity = core.keys if core.keys and not distinct else core.outputs
+        return Relation(fields, core.project(identity), tuple(identity))
+    formula, identity = core.count(core.outputs)
+    return Relation(fields, formula, (*core.identifying_outputs, *identity))
 
 
 def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relation:

@@ -1,6 +1,6 @@
-"""Turns the syntax of one rule into a draft: a formula with every quantifier in its place.
+"""Turns the syntax of one rule into an untyped formula, with every quantifier in its place.
 
-A draft knows nothing yet of types or NULL. Its comparisons are `Equal`, or a `Test` that holds
+It knows nothing yet of types or NULL. Its comparisons are `Equal`, or a `Test` that holds
 just the operator; its constants stand for literals; and an atom may name a rule or a view.
 """
 
@@ -43,11 +43,11 @@ from .syntax import Node, subtrees, tokens, unquoted
 
 
 def written(variable: Var) -> Var:
-    """The variable as the user spelled it. In a draft, each quantifier numbers its own."""
+    """The variable as the user spelled it, without the number that its quantifier gave it."""
     return Var(variable.name.partition("#")[0])
 
 
-class Drafter:
+class UntypedReader:
     def __init__(self, find: Callable[[Token], Table], params: Parameters, budget: Budget) -> None:
         self.literals: dict[Term, Literal] = {}
         self.offsets: dict[Term, int | None] = {}

@@ -36,7 +36,7 @@ def measures(node: Node) -> list[Node]:
     return [part for part in parts if called(part) in ("conf", "expected")]
 
 
-class Block:
+class SelectCore:
     """The rows of a SELECT before they are grouped, with a variable for each of its expressions."""
 
     def __init__(self, rows: Relation, scope: Scope, start: int) -> None:
@@ -50,21 +50,21 @@ class Block:
         self._filters: list[Formula] = []
 
     @classmethod
-    def read(cls, select: exp.Select, scope: Scope, counted: bool) -> "Block":
+    def read(cls, select: exp.Select, scope: Scope, counted: bool) -> "SelectCore":
         """Everything but HAVING, whose meaning depends on where the SELECT stands."""
         if distinct := select.args.get("distinct"):
             accept(distinct)
         if not select.expressions:
             raise Fault("A SELECT needs at least one column.", offset(select))
         scope, start = scope.with_ctes(select), scope.context.mark()
-        block = cls(from_clause(select, scope, counted), scope, start)
+        core = cls(from_clause(select, scope, counted), scope, start)
         for node in select.expressions:
-            block.add_item(node)
+            core.add_item(node)
         if where := select.args.get("where"):
-            block._filters.append(condition(where.this, block.scope))
+            core._filters.append(condition(where.this, core.scope))
         if group := select.args.get("group"):
-            block._group(group)
-        return block
+            core._group(group)
+        return core
 
     @property
     def outputs(self) -> list[Variable]:
@@ -107,7 +107,7 @@ class Block:
         self._filters.append(condition(node, self.scope))
 
     def project(self, variables: Iterable[Variable]) -> Formula:
-        """The formula whose only free variables, of this block's, are these."""
+        """The formula whose only free variables, of this SELECT's, are these."""
         parts = [self._rows.formula, *self.values.definitions, *self._filters]
         return self.scope.context.close(conjunction(parts), self._start, variables)
 
