@@ -5,13 +5,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/ground/kernel/*/*pp pdb/load/scanner/*pp)
 
-.PHONY: demo test test-spark test-oldest sanitize lint bench clean
+.PHONY: demo test fuzz test-spark test-oldest sanitize lint bench clean
 
 demo: $(VENV)/.probdb
 	$(BIN)/probdb --demo
 
 test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest -q -n auto
+
+# Random queries against possible worlds: `make fuzz SECONDS=3600 SEED=0`.
+SECONDS ?= 600
+SEED ?= $(shell date +%s)
+fuzz: $(VENV)/.extra-test
+	PYTHONPATH=tests $(BIN)/python -m fuzz $(SECONDS) $(SEED)
 
 # Spark needs Java 17 or 21. Where there is none, Debian's or Ubuntu's is installed.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
