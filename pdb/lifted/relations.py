@@ -55,6 +55,7 @@ class Relations(ABC):
             )
             for group in groups
         }
+        join.unbound()  # a key that only an equation gives is in scope from here on
         return join, aliases
 
     def scan_join(self, scan: Scan) -> tuple[Join, str]:

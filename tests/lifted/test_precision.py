@@ -107,3 +107,12 @@ def test_exact_numbers_where_a_plan_combines_all_values_but_one(shared_db, atoms
     tables = random_tables(random.Random(seed), body, domain=(1, 2))
     result = load(shared_db, tables).query(text_of(body, head), numbers="rational", method="lifted")
     assert {row[:-1]: row[-1] for row in result} == Oracle(tables).answers(body, head)
+
+
+def test_fractions_where_a_case_tests_a_key_that_only_an_equation_gives(shared_db):
+    load(shared_db, {"R": [(1, 0.5), (2, 0.25), (3, 0.75)]})
+    text = """SELECT v.a FROM R u FULL JOIN R v USING (a) WHERE a NOT IN (
+        SELECT s.a FROM R s WHERE s.a IS NOT DISTINCT FROM u.a
+        INTERSECT SELECT w.a FROM R w WHERE w.a <= coalesce(v.a, 0) AND v.a = 3)"""
+    result = shared_db.query(text, numbers="rational", method="lifted")
+    assert result.rows == [(1, Fraction(1, 2)), (2, Fraction(1, 4))]
