@@ -20,7 +20,7 @@ from ..planner.plan import (
     Project,
 )
 from .floats import is_disjoint
-from .layout import Block, Group, Scan, Source
+from .layout import Level, Group, Scan, Source
 from .unrolling import Unrolled
 
 N = TypeVar("N")
@@ -41,22 +41,22 @@ class _Evaluator(Generic[N]):
         self._read = read
 
     @cached_method
-    def column(self, block: Block, node: Plan) -> list[N]:
-        """The node's probability in each row of the block."""
-        algebra, rows = self._algebra, self._unrolled.blocks[block]
+    def column(self, level: Level, node: Plan) -> list[N]:
+        """The node's probability in each row of the level."""
+        algebra, rows = self._algebra, self._unrolled.levels[level]
         match node:
             case Constant():
                 return [algebra.one if node.value else algebra.zero] * rows.size
             case Lookup() | Project():
-                group, source = block.origin(node)
+                group, source = level.origin(node)
                 return list(
                     map(self._leaf(group, source, node).__getitem__, rows.slots[group].tolist())
                 )
-            case Case() if node.condition in block.known:
+            case Case() if node.condition in level.known:
                 return self.column(
-                    block, node.then if block.known[node.condition] else node.otherwise
+                    level, node.then if level.known[node.condition] else node.otherwise
                 )
-        parts = zip(*[self.column(block, part) for part in node.parts], strict=True)
+        parts = zip(*[self.column(level, part) for part in node.parts], strict=True)
         match node:
             case Case():
                 tests = rows.conditions[node.condition].tolist()
@@ -81,7 +81,7 @@ class _Evaluator(Generic[N]):
         algebra, parents = self._algebra, self._unrolled.parents[source].tolist()
         if not isinstance(source, Scan):
             assert isinstance(leaf, Project)
-            values = self.column(source.block, leaf.body)
+            values = self.column(source.level, leaf.body)
         elif source.match.certain:
             values = [algebra.one] * len(parents)
         else:

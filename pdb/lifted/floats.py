@@ -63,7 +63,7 @@ class Total(NamedTuple):
 
     @property
     def function(self) -> str | None:
-        """Applied to the sum in the group, so that blocks that share it need not."""
+        """Applied to the sum in the group, so that levels that share it need not."""
         return "tanh" if self.summand in (Summand.HALF_LOG, Summand.HALF_LOG_HIGH) else None
 
 
@@ -127,15 +127,15 @@ def _clamped(value: Scalar) -> Scalar:
 
 
 class Formulas:
-    """The formulas of one block. Its inputs are `Total`s and conditions."""
+    """The formulas of one level. Its inputs are `Total`s and conditions."""
 
     def __init__(
-        self, known: Known, single_rows: Collection[Plan] = (), coarse: Collection[Plan] = ()
+        self, known: Known, single_rows: Collection[Plan] = (), no_tiny_p: Collection[Plan] = ()
     ) -> None:
-        """The lookups in `coarse` find no tiny probabilities, so a plain product serves them."""
+        """A plain product serves the lookups in `no_tiny_p`."""
         self._known = known
         self._single_rows = single_rows
-        self._coarse = coarse
+        self._no_tiny_p = no_tiny_p
         self._inside: Formulas | None = None
 
     @cached_method
@@ -187,7 +187,7 @@ class Formulas:
             if occurs:
                 return Bounded(call("least", chance, ONE), error)
             return Bounded(_clamped(ONE - chance), error + _rounding(leaf) * chance)
-        if occurs and leaf in self._coarse:
+        if occurs and leaf in self._no_tiny_p:
             return Bounded(total(Summand.FACTOR))
         if occurs:
             value, moved, kinds = _union, self._cancels(leaf, True), _FOR_UNION

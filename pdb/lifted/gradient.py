@@ -17,7 +17,7 @@ from ..common.caching import cached_method
 from ..logic.schema import Table
 from ..planner import plan as plans
 from ..planner.plan import Plan
-from .layout import Block, Group, Scan, Source
+from .layout import Level, Group, Scan, Source
 from .support import reachable
 from .unrolling import Array, Unrolled
 
@@ -80,7 +80,7 @@ class _Passes:
 
     def run(self, plan: Plan) -> tuple[dict[Table, Gradients], bool]:
         """The gradients, and whether enough of their digits are left. It runs only once."""
-        ones = self._filled(self._unrolled.blocks[self._unrolled.top].size, 1)
+        ones = self._filled(self._unrolled.levels[self._unrolled.top].size, 1)
         slopes: dict[Plan, _Slope] = {}
         _add(slopes, self._unrolled.top, plan, _Slope(ones, ones))
         self._backward(self._unrolled.top, slopes)
@@ -99,18 +99,18 @@ class _Passes:
         return found, sure
 
     @cached_method
-    def _chance(self, block: Block, node: Plan) -> _Chance:
-        rows = self._unrolled.blocks[block]
+    def _chance(self, level: Level, node: Plan) -> _Chance:
+        rows = self._unrolled.levels[level]
         match node:
             case plans.Constant():
                 return _Chance(*(self._filled(rows.size, node.value == v) for v in (True, False)))
             case plans.Lookup() | plans.Project():
-                group, source = block.origin(node)
+                group, source = level.origin(node)
                 slots = rows.slots[group]
                 return _Chance(*(side[slots] for side in self._folded(group, source, node)))
-            case plans.Case() if node.condition in block.known:
-                return self._chance(block, node.parts[not block.known[node.condition]])
-        parts = [self._chance(block, part) for part in node.parts]
+            case plans.Case() if node.condition in level.known:
+                return self._chance(level, node.parts[not level.known[node.condition]])
+        parts = [self._chance(level, part) for part in node.parts]
         match node:
             case plans.Case():
                 holds = rows.conditions[node.condition]
@@ -137,7 +137,7 @@ class _Passes:
     def _members(self, source: Source, leaf: Plan) -> _Chance:
         """Of the events that a leaf combines, one for each row of its source."""
         if not isinstance(source, Scan):
-            return self._chance(source.block, leaf.parts[0])
+            return self._chance(source.level, leaf.parts[0])
         if source.match.certain:
             count = len(self._unrolled.parents[source])
             return _Chance(self._filled(count, 1), self._filled(count, 0))
@@ -167,44 +167,44 @@ class _Passes:
     def _is_single(self, source: Source) -> bool:
         return bool(np.bincount(self._unrolled.parents[source]).max(initial=0) < 2)
 
-    def _backward(self, block: Block, slopes: dict[Plan, _Slope]) -> None:
-        inner: dict[Block, dict[Plan, _Slope]] = {}
-        for node in _parents_first(block, list(slopes)):
+    def _backward(self, level: Level, slopes: dict[Plan, _Slope]) -> None:
+        inner: dict[Level, dict[Plan, _Slope]] = {}
+        for node in _parents_first(level, list(slopes)):
             slope = slopes.pop(node)
             if not isinstance(node, plans.Lookup | plans.Project):
-                for part, share in self._shares(block, node, slope):
-                    _add(slopes, block, part, share)
+                for part, share in self._shares(level, node, slope):
+                    _add(slopes, level, part, share)
                 continue
-            _, source = block.origin(node)
+            _, source = level.origin(node)
             if isinstance(source, Scan) and source.match.certain:
                 continue
-            share = self._member_shares(block, node, slope)
+            share = self._member_shares(level, node, slope)
             if isinstance(source, Scan):
                 ids = self._unrolled.scans[source].row_ids
                 assert ids is not None
                 self._rows.setdefault(source.match.atoms[0].table, []).append((ids, share))
             else:
                 assert isinstance(node, plans.Project)
-                _add(inner.setdefault(source.block, {}), source.block, node.body, share)
+                _add(inner.setdefault(source.level, {}), source.level, node.body, share)
         for each in inner.items():
             self._backward(*each)
 
-    def _shares(self, block: Block, node: Plan, slope: _Slope) -> Iterator[tuple[Plan, _Slope]]:
+    def _shares(self, level: Level, node: Plan, slope: _Slope) -> Iterator[tuple[Plan, _Slope]]:
         """What a node passes on to each of its parts."""
         match node:
             case plans.Case():
-                holds = self._unrolled.blocks[block].conditions[node.condition]
+                holds = self._unrolled.levels[level].conditions[node.condition]
                 yield from ((node.then, slope.times(holds)), (node.otherwise, slope.times(~holds)))
             case plans.Complement():
                 yield node.part, slope.times(-1, 1)
             case plans.IndependentJoin() | plans.IndependentUnion():
                 side = isinstance(node, plans.IndependentUnion)
-                factors = [self._chance(block, part)[side] for part in node.parts]
+                factors = [self._chance(level, part)[side] for part in node.parts]
                 for place, part in enumerate(node.parts):
                     others = factors[:place] + factors[place + 1 :]
                     yield part, slope.times(reduce(np.multiply, others))
             case plans.Conditioning():
-                event, high, low = (self._chance(block, part) for part in node.parts)
+                event, high, low = (self._chance(level, part) for part in node.parts)
                 rise, fall = high.occurs * low.fails, high.fails * low.occurs
                 yield node.event, slope.times(rise - fall, rise + fall)
                 yield node.then, slope.times(event.occurs)
@@ -212,10 +212,10 @@ class _Passes:
             case plans.Mobius():
                 yield from ((term, slope.times(weight, abs(weight))) for weight, term in node.terms)
 
-    def _member_shares(self, block: Block, leaf: Plan, slope: _Slope) -> _Slope:
+    def _member_shares(self, level: Level, leaf: Plan, slope: _Slope) -> _Slope:
         """A member of a union matters exactly where all the others fail."""
-        group, source = block.origin(leaf)
-        slots, size = self._unrolled.blocks[block].slots[group], self._unrolled.sizes[group]
+        group, source = level.origin(leaf)
+        slots, size = self._unrolled.levels[level].slots[group], self._unrolled.sizes[group]
         parents = self._unrolled.parents[source]
         slope = slope.each(lambda values: self._sums(slots, values, size)[parents])
         if self._is_single(source):
@@ -246,17 +246,17 @@ def _both(one: _Chance, other: _Chance) -> _Chance:
     return _Chance(one.occurs * other.occurs, one.fails + one.occurs * other.fails)
 
 
-def _add(slopes: dict[Plan, _Slope], block: Block, node: Plan, slope: _Slope) -> None:
-    node = next(reachable([node], block.known))  # past the cases that the block has settled
+def _add(slopes: dict[Plan, _Slope], level: Level, node: Plan, slope: _Slope) -> None:
+    node = next(reachable([node], level.known))  # past the cases that the level has settled
     slopes[node] = slopes[node].plus(slope) if node in slopes else slope
 
 
-def _parents_first(block: Block, roots: list[Plan]) -> list[Plan]:
+def _parents_first(level: Level, roots: list[Plan]) -> list[Plan]:
     @cache
     def height(node: Plan) -> int:
         return 1 + max(map(height, node.parts), default=0)
 
-    return sorted(reachable(roots, block.known), key=height, reverse=True)
+    return sorted(reachable(roots, level.known), key=height, reverse=True)
 
 
 def _numbered(parts: list[Array]) -> tuple[Array, list[Array]]:

@@ -1,9 +1,9 @@
 """Arranges a plan as joins and aggregations, whatever type of number will flow through them.
 
-A `Block` has one row per value of its keys, and computes from that row every plan node above the
+A `Level` has one row per value of its keys, and computes from that row every plan node above the
 leaves. The leaves come from `Group`s, each one GROUP BY over the rows of its sources: a `Scan`
-of a table for a lookup, or a `Fold` of an inner block for projections. Leaves with the same keys
-share a group, and projections over the same tables share their block. That fusion is what lets
+of a table for a lookup, or a `Fold` of an inner level for projections. Leaves with the same keys
+share a group, and projections over the same tables share their level. That fusion is what lets
 all the elements of a lattice read each table once.
 """
 
@@ -33,8 +33,8 @@ class Shortcuts(NamedTuple):
 
     # Columns that hold no NULL, and on which no two rows agree.
     distinct: frozenset[tuple[Table, tuple[Column, ...]]] = frozenset()
-    coarse: frozenset[Table] = frozenset()  # none of whose probabilities is tiny
-    filled: frozenset[Table] = frozenset()  # without a NULL in any column that the query reads
+    no_tiny_p: frozenset[Table] = frozenset()  # none of whose probabilities is tiny
+    no_nulls: frozenset[Table] = frozenset()  # without a NULL in any column that the query reads
 
 
 NO_SHORTCUTS = Shortcuts()
@@ -64,13 +64,13 @@ class Scan:
 class Fold:
     leaves: tuple[Project, ...]
     keys: Keys
-    block: "Block"
+    level: "Level"
     excluded: Var | None = None
 
     @property
     def large(self) -> bool:
-        """Whether its block may have a row for each row of a large table."""
-        ungrouped = (group for group in self.block.groups if group.unique)
+        """Whether its level may have a row for each row of a large table."""
+        ungrouped = (group for group in self.level.groups if group.unique)
         return any(source.large for group in ungrouped for source in group.sources)
 
 
@@ -81,8 +81,8 @@ Source = Scan | Fold
 class Group:
     sources: tuple[Source, ...]
     unique: bool = False  # scans that find at most one row per key need no GROUP BY
-    private: bool = False  # unique only on the rows that its own block keeps
-    anchored: bool = False  # whether only the keys that the first source has are wanted
+    private: bool = False  # unique only on the rows that its own level keeps
+    left_joined: bool = False  # whether only the keys that the first source has are wanted
 
     @property
     def keys(self) -> Keys:
@@ -107,12 +107,12 @@ class Group:
 
 
 @dataclass(eq=False)
-class Block:
+class Level:
     """The rows on which the required groups, the candidates and the filters all agree."""
 
     keys: Keys
     known: Known
-    # Keys that are never NULL, or whose NULLs an enclosing block discards.
+    # Keys that are never NULL, or whose NULLs an enclosing level discards.
     assumed: Keys = ()
     candidates: Candidates | None = None
     required: list[Group] = field(default_factory=list)
@@ -140,26 +140,26 @@ class Block:
 
 def arrange(
     query: Query, verdict: Verdict, exclusions: bool, shortcuts: Shortcuts = NO_SHORTCUTS
-) -> Block:
-    """The outermost block. Without `exclusions`, no group has an excluded key."""
+) -> Level:
+    """The outermost level. Without `exclusions`, no group has an excluded key."""
     assert verdict.plan is not None
     arranger = _Arranger(verdict, exclusions, shortcuts)
     known = necessary_conditions([verdict.plan]) if query.head else {}
-    top = arranger.block([verdict.plan], known, Candidates(query.body, query.head))
-    blocks = list(blocks_of(top))
-    _share_joins(blocks)
-    _share_scans(blocks)
-    for block in blocks:
-        block.assumed += _ordered(_never_null(block, shortcuts.filled))
+    top = arranger.level([verdict.plan], known, Candidates(query.body, query.head))
+    levels = list(levels_of(top))
+    _share_joins(levels)
+    _share_scans(levels)
+    for level in levels:
+        level.assumed += _ordered(_never_null(level, shortcuts.no_nulls))
     return top
 
 
-def blocks_of(block: Block) -> Iterator[Block]:
-    yield block
-    for group in block.groups:
+def levels_of(level: Level) -> Iterator[Level]:
+    yield level
+    for group in level.groups:
         for source in group.sources:
             if isinstance(source, Fold):
-                yield from blocks_of(source.block)
+                yield from levels_of(source.level)
 
 
 class _Arranger:
@@ -168,11 +168,11 @@ class _Arranger:
         self._exclusions = exclusions
         self._distinct = shortcuts.distinct
 
-    def block(
+    def level(
         self, roots: Sequence[Plan], known: Known, candidates: Candidates, assumed: Keys = ()
-    ) -> Block:
-        block = Block(candidates.keys, known, assumed)
-        present = block.present
+    ) -> Level:
+        level = Level(candidates.keys, known, assumed)
+        present = level.present
         nodes = list(reachable(roots, known))
         sources: list[Source] = [self._scan(n, candidates) for n in nodes if isinstance(n, Lookup)]
         for fused in linked([n for n in nodes if isinstance(n, Project)], _fusion_marks):
@@ -181,21 +181,21 @@ class _Arranger:
         alike: dict[tuple[Keys, Var | None], list[Source]] = {}
         for source in sources:
             if not source.excluded and vanishes(roots, source.leaves, known):
-                block.required.append(self._group([source], present))
+                level.required.append(self._group([source], present))
             else:
                 alike.setdefault((source.keys, source.excluded), []).append(source)
         for together in alike.values():
             group = self._group(together, present)
-            if group.unique and any(other.keys == group.keys for other in block.required):
-                block.optional += [self._group([source], present) for source in together]
+            if group.unique and any(other.keys == group.keys for other in level.required):
+                level.optional += [self._group([source], present) for source in together]
             else:
                 needed = not group.excluded and vanishes(roots, group.leaves, known)
-                (block.required if needed else block.optional).append(group)
+                (level.required if needed else level.optional).append(group)
 
         # A source that is right only for the candidates must not be asked about anything else.
-        if block.keys and (any(map(_leans_on_candidates, sources)) or not _finds_own_keys(block)):
-            block.candidates = candidates
-        return block
+        if level.keys and (any(map(_leans_on_candidates, sources)) or not _finds_own_keys(level)):
+            level.candidates = candidates
+        return level
 
     def _group(self, sources: list[Source], present: set[Term]) -> Group:
         if len(sources) <= _MOST_OUTER_JOINED and all(map(self._was_found_unique, sources)):
@@ -230,7 +230,7 @@ class _Arranger:
         known |= {Equal(key, NULL): False for key in assumed}
         if excluded is not None:
             candidates = _free_of(candidates, excluded)
-        return Fold(tuple(projects), keys, self.block(bodies, known, candidates, assumed), excluded)
+        return Fold(tuple(projects), keys, self.level(bodies, known, candidates, assumed), excluded)
 
     def _was_found_unique(self, source: Source) -> bool:
         if isinstance(source, Fold) or source.excluded or source.candidates or source.match.certain:
@@ -254,19 +254,19 @@ class _Arranger:
         )
 
 
-def _never_null(block: Block, filled: frozenset[Table]) -> frozenset[Var]:
-    """The keys to which some required group gives no NULL, going by the surveys."""
+def _never_null(level: Level, no_nulls: frozenset[Table]) -> frozenset[Var]:
+    """The keys to which some required group gives no NULL, going by what the data showed."""
 
     def known(group: Group, source: Source) -> Iterable[Term]:
         if isinstance(source, Fold):
-            return _never_null(source.block, filled)
-        surveyed = group.unique and not group.private
-        atoms = (atom for atom in source.match.atoms if surveyed or atom.table in filled)
+            return _never_null(source.level, no_nulls)
+        checked = group.unique and not group.private
+        atoms = (atom for atom in source.match.atoms if checked or atom.table in no_nulls)
         return (term for atom in atoms for term in atom.terms)
 
     return frozenset(
         key
-        for group in block.required
+        for group in level.required
         for key in set(group.keys).intersection(*(known(group, s) for s in group.sources))
     )
 
@@ -318,53 +318,53 @@ def _free_of(candidates: Candidates, key: Var) -> Candidates:
 def _leans_on_candidates(source: Source) -> bool:
     if isinstance(source, Scan):
         return source.candidates is not None
-    return source.block.candidates is not None and source.block.candidates.leans_on_outer
+    return source.level.candidates is not None and source.level.candidates.leans_on_outer
 
 
-def _finds_own_keys(block: Block) -> bool:
-    """Whether the required groups yield the block's rows, without needlessly many besides."""
-    keyed = [group for group in block.required if group.keys]
+def _finds_own_keys(level: Level) -> bool:
+    """Whether the required groups yield the level's rows, without needlessly many besides."""
+    keyed = [group for group in level.required if group.keys]
     found = frozenset(key for group in keyed for key in group.keys)
-    if not logic.bound_variables(logic.And(tuple(block.filters)), found).issuperset(block.keys):
+    if not logic.bound_variables(logic.And(tuple(level.filters)), found).issuperset(level.keys):
         return False
-    return not block.optional or len(linked(keyed, lambda group: group.keys)) < 2
+    return not level.optional or len(linked(keyed, lambda group: group.keys)) < 2
 
 
-def _share_joins(blocks: list[Block]) -> None:
-    """Join tables once for the blocks that each join them, and that all need one of them."""
+def _share_joins(levels: list[Level]) -> None:
+    """Join tables once for the levels that each join them, and that all need one of them."""
 
     def leaves(groups: list[Group]) -> list[Plan]:
         return [leaf for group in groups for leaf in group.leaves]
 
-    def is_plain_join(block: Block) -> bool:
-        simple = (g.unique and not g.private and len(g.sources) == 1 for g in block.groups)
-        same_keys = {group.keys for group in block.groups} == {_ordered(frozenset(block.keys))}
-        return len(block.groups) > 1 and not block.candidates and same_keys and all(simple)
+    def is_plain_join(level: Level) -> bool:
+        simple = (g.unique and not g.private and len(g.sources) == 1 for g in level.groups)
+        same_keys = {group.keys for group in level.groups} == {_ordered(frozenset(level.keys))}
+        return len(level.groups) > 1 and not level.candidates and same_keys and all(simple)
 
-    for sharing in linked(list(filter(is_plain_join, blocks)), lambda b: leaves(b.groups)):
-        scans = {g.leaves[0]: g.sources[0] for block in sharing for g in block.groups}
+    for sharing in linked(list(filter(is_plain_join, levels)), lambda b: leaves(b.groups)):
+        scans = {g.leaves[0]: g.sources[0] for level in sharing for g in level.groups}
         anchors = [leaf for leaf in scans if all(leaf in leaves(b.required) for b in sharing)]
         if len(sharing) > 1 and anchors and len(scans) <= _MOST_OUTER_JOINED:
-            joined = Group((scans.pop(anchors[0]), *scans.values()), unique=True, anchored=True)
-            for block in sharing:
-                block.required, block.optional = [joined], []
+            joined = Group((scans.pop(anchors[0]), *scans.values()), unique=True, left_joined=True)
+            for level in sharing:
+                level.required, level.optional = [joined], []
 
 
-def _share_scans(blocks: list[Block]) -> None:
-    """Let a block read a group of scans that another needs anyway, rather than part of it again."""
+def _share_scans(levels: list[Level]) -> None:
+    """Let a level read a group of scans that another needs anyway, rather than part of it again."""
 
     def is_plain(group: Group) -> bool:
-        return not (group.private or group.anchored or group.excluded) and all(
+        return not (group.private or group.left_joined or group.excluded) and all(
             isinstance(source, Scan) and source.candidates is None for source in group.sources
         )
 
-    plain = [group for block in blocks for group in block.groups if is_plain(group)]
+    plain = [group for level in levels for group in level.groups if is_plain(group)]
     widest_first = sorted(plain, key=lambda group: -len(group.sources))
     wider = {
         group: next(other for other in widest_first if set(group.leaves) <= set(other.leaves))
         for group in plain
     }
-    for block in blocks:
-        block.required = list(dict.fromkeys(wider.get(group, group) for group in block.required))
-        optional = dict.fromkeys(wider.get(group, group) for group in block.optional)
-        block.optional = [group for group in optional if group not in block.required]
+    for level in levels:
+        level.required = list(dict.fromkeys(wider.get(group, group) for group in level.required))
+        optional = dict.fromkeys(wider.get(group, group) for group in level.optional)
+        level.optional = [group for group in optional if group not in level.required]

@@ -11,7 +11,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .candidates import Candidates
-from .layout import Block, Group, Scan
+from .layout import Level, Group, Scan
 
 
 class Relations(ABC):
@@ -41,17 +41,17 @@ class Relations(ABC):
         fields = self.fields(keys).items()
         return [trees.named(trees.term(key, join.scope), name) for key, name in fields]
 
-    def block_join(self, block: Block) -> tuple[Join, dict[Group, str]]:
-        """The block's rows, and the alias of each group in them."""
-        join = Join(block.filters)
-        join.present.update(block.assumed)
-        if block.candidates is not None:
-            join.add_relation(self._candidate_relation(block.candidates), self.fields(block.keys))
+    def level_join(self, level: Level) -> tuple[Join, dict[Group, str]]:
+        """The level's rows, and the alias of each group in them."""
+        join = Join(level.filters)
+        join.present.update(level.assumed)
+        if level.candidates is not None:
+            join.add_relation(self._candidate_relation(level.candidates), self.fields(level.keys))
         aliases = {
             group: add(self.group(group), self.fields(group.keys))
             for groups, add in (
-                (block.required, join.add_relation),
-                (block.optional, join.add_optional),
+                (level.required, join.add_relation),
+                (level.optional, join.add_optional),
             )
             for group in groups
         }
@@ -100,14 +100,16 @@ def side_by_side(
     aliases = [f"t{number}" for number in range(len(parts))]
 
     def key(name: str, sources: int) -> Tree:
-        sides = [trees.field(name, alias) for alias in aliases[: 1 if group.anchored else sources]]
+        sides = [
+            trees.field(name, alias) for alias in aliases[: 1 if group.left_joined else sources]
+        ]
         return trees.call("coalesce", *sides) if sides[1:] else sides[0]
 
     select = exp.Select(
         expressions=[*(trees.named(key(name, len(parts)), name) for name in keys), *columns],
         from_=exp.From(this=trees.relation(parts[0], "t0")),
     )
-    side = "LEFT" if group.anchored else "FULL"
+    side = "LEFT" if group.left_joined else "FULL"
     for number, alias in list(enumerate(aliases))[1:]:
         on = trees.all_of(trees.same(key(k, number), trees.field(k, alias), True) for k in keys)
         select.append(

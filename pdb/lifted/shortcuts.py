@@ -17,7 +17,7 @@ from ..storage import surveys
 from ..storage.engine import Engine
 from ..storage.surveys import Candidate
 from .floats import may_magnify_errors
-from .layout import Block, Scan, Shortcuts, arrange, blocks_of
+from .layout import Level, Scan, Shortcuts, arrange, levels_of
 
 # 1 - product(1 - p) has a relative error of up to 2.3e-16 over the least p. With this floor for
 # each lookup, those of a whole plan add up to less than 1e-10.
@@ -28,8 +28,8 @@ def shortcuts_for(engine: Engine, query: Query, verdict: Verdict) -> Shortcuts:
     tables, keys, floor, nullable = _questions(query, verdict)
     distinct = surveys.surely_distinct(engine, keys)
     tiny = surveys.with_tiny_probabilities(engine, tables, floor) if floor else set(tables)
-    filled = surveys.without_nulls(engine, nullable)
-    return Shortcuts(frozenset(distinct), frozenset(tables) - tiny, frozenset(filled))
+    no_nulls = surveys.without_nulls(engine, nullable)
+    return Shortcuts(frozenset(distinct), frozenset(tables) - tiny, frozenset(no_nulls))
 
 
 class _Questions(NamedTuple):
@@ -45,20 +45,20 @@ def _questions(query: Query, verdict: Verdict) -> _Questions:
     tables = [table for table in query.tables if table.large and not table.certain]
     if not tables:
         return _Questions([], [], 0, [])
-    blocks = list(blocks_of(arrange(query, verdict, exclusions=True)))
-    sources = (s for b in blocks for group in b.groups if not group.unique for s in group.sources)
+    levels = list(levels_of(arrange(query, verdict, exclusions=True)))
+    sources = (s for b in levels for group in b.groups if not group.unique for s in group.sources)
     scans = (s for s in sources if isinstance(s, Scan) and _reads_all_rows(s))
     keys = [(scan.match.atoms[0].table, scan.key_columns) for scan in scans]
     keys = [key for key in dict.fromkeys(keys) if key[0].large and ROW_ID not in key[1]]
     lookups = sum(isinstance(node, Lookup) for node in nodes(verdict.plan))
     floor = 0 if may_magnify_errors(verdict.plan) else _FLOOR_PER_LOOKUP * lookups
-    nullable = _nullable_columns(query) if any(map(_tests_for_null, blocks)) else []
+    nullable = _nullable_columns(query) if any(map(_tests_for_null, levels)) else []
     return _Questions(tables, keys, floor, nullable)
 
 
-def _tests_for_null(block: Block) -> bool:
+def _tests_for_null(level: Level) -> bool:
     """With no join to imply it. DuckDB takes such a test as selective, and turns joins around."""
-    return len(block.required) < 2 and any(is_null_test(polarity(c)[0]) for c in block.filters)
+    return len(level.required) < 2 and any(is_null_test(polarity(c)[0]) for c in level.filters)
 
 
 def _nullable_columns(query: Query) -> list[Candidate]:

@@ -15,7 +15,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
-from .layout import Block, Fold, Group, Scan, Shortcuts, arrange
+from .layout import Level, Fold, Group, Scan, Shortcuts, arrange
 from .relations import Relations, side_by_side
 from .scalars import ZERO, Layers, Scalar
 
@@ -37,12 +37,12 @@ class Valuation(NamedTuple):
 def valuation(query: Query, verdict: Verdict, shortcuts: Shortcuts) -> Valuation:
     """Every possible answer with its probability, and perhaps some whose probability is 0."""
     assert verdict.plan is not None
-    block = arrange(query, verdict, exclusions=True, shortcuts=shortcuts)
-    writer = _Writer(query, shortcuts.coarse)
-    chance = writer.formulas(block).chance(verdict.plan, True)
+    level = arrange(query, verdict, exclusions=True, shortcuts=shortcuts)
+    writer = _Writer(query, shortcuts.no_tiny_p)
+    chance = writer.formulas(level).chance(verdict.plan, True)
     outputs = {PROBABILITY: chance.value} | ({} if chance.error is ZERO else {ERROR: chance.error})
     layers = Layers(list(outputs.values()))
-    source = writer.computed(block, layers)
+    source = writer.computed(level, layers)
     fields = list(writer.fields(query.head).values())
     columns = [
         trees.named(typed(trees.field(name), type_name), name)
@@ -61,25 +61,25 @@ def typed(tree: Tree, type_name: str) -> Tree:
 class _Writer(Relations):
     """Works from the answers down, so that each group computes only the totals asked of it."""
 
-    def __init__(self, query: Query, coarse: Collection[Table]) -> None:
+    def __init__(self, query: Query, no_tiny_p: Collection[Table]) -> None:
         super().__init__(query.head)
-        self._coarse = coarse
+        self._no_tiny_p = no_tiny_p
         self._serial = count(1)
         self._selects: dict[str, exp.Query] = {}
         self._barriers: set[str] = set()
         self._groups: dict[Group, str] = {}
         self._totals: dict[Group, dict[Total, str]] = {}
 
-    def formulas(self, block: Block) -> Formulas:
-        single = [leaf for group in block.groups if group.unique for leaf in group.leaves]
-        coarse = [
+    def formulas(self, level: Level) -> Formulas:
+        single = [leaf for group in level.groups if group.unique for leaf in group.leaves]
+        no_tiny_p = [
             leaf
-            for group in block.groups
+            for group in level.groups
             for leaf in group.leaves
             if isinstance(leaf, Lookup) and not group.excluded
-            if any(atom.table in self._coarse for atom in leaf.match.atoms)
+            if any(atom.table in self._no_tiny_p for atom in leaf.match.atoms)
         ]
-        return Formulas(block.known, single, coarse)
+        return Formulas(level.known, single, no_tiny_p)
 
     def define(self, kind: str, select: exp.Query, materialized: bool = False) -> str:
         name = f"{kind}_{next(self._serial)}"
@@ -95,7 +95,7 @@ class _Writer(Relations):
 
     def finished(self) -> list[exp.CTE]:
         """All definitions, each after those that it reads."""
-        # Blocks share groups of scans, whose totals are known only once every block has asked.
+        # Levels share groups of scans, whose totals are known only once every level has asked.
         while waiting := [g for g, name in self._groups.items() if name not in self._selects]:
             folds = (g for g in waiting if any(isinstance(s, Fold) for s in g.sources))
             self._write_group(next(folds, waiting[0]))
@@ -115,12 +115,12 @@ class _Writer(Relations):
             for name in ordered
         ]
 
-    def computed(self, block: Block, layers: Layers) -> str:
-        """A relation with the block's keys and the columns of all the layers."""
-        join, aliases = self.block_join(block)
+    def computed(self, level: Level, layers: Layers) -> str:
+        """A relation with the level's keys and the columns of all the layers."""
+        join, aliases = self.level_join(level)
         fallbacks = {
             group: join.add_optional(f"{self.group(group)}_whole", self.fields(group.other_keys))
-            for group in block.groups
+            for group in level.groups
             if group.excluded
         }
 
@@ -128,17 +128,17 @@ class _Writer(Relations):
             if not isinstance(name, Total):
                 condition: Formula = name  # type: ignore[assignment]
                 return trees.condition(condition, join.scope, join.present)
-            group, _ = block.origin(name.leaf)
+            group, _ = level.origin(name.leaf)
             column = self._totals[group].setdefault(name, f"s{len(self._totals[group])}")
             value = trees.field(column, aliases[group])
-            if group in block.required:
+            if group in level.required:
                 return value
             whole = [trees.field(column, fallbacks[group])] if group.excluded else []
             return exp.Coalesce(this=value, expressions=[*whole, trees.literal(0.0)])
 
-        columns = self.key_columns(join, block.keys)
+        columns = self.key_columns(join, level.keys)
         columns += [trees.named(read(name), column) for column, name in layers.inputs.items()]
-        source = self.define("block", join.select(columns or [trees.named(trees.literal(1), "v")]))
+        source = self.define("level", join.select(columns or [trees.named(trees.literal(1), "v")]))
         for step in layers.steps():
             source = self.define("step", select_from(source, [exp.Star(), *step]))
         return source
@@ -184,7 +184,7 @@ class _Writer(Relations):
         return _rows(join, self.key_columns(join, scan.keys), totals, own)
 
     def _fold_rows(self, fold: Fold, totals: dict[Total, str]) -> exp.Select:
-        formulas = self.formulas(fold.block)
+        formulas = self.formulas(fold.level)
         bodies: dict[Plan, Plan] = {project: project.body for project in fold.leaves}
         scalars = {
             total: summand(total.summand, partial(formulas.chance, bodies[total.leaf]), fold.large)
@@ -192,10 +192,10 @@ class _Writer(Relations):
             if total.leaf in bodies
         }
         layers, join = Layers(list(scalars.values())), Join()
-        fields = self.fields(fold.block.keys)
+        fields = self.fields(fold.level.keys)
         if fold.excluded:
             fields[fold.excluded] = fields.pop(fold.leaves[0].separator)
-        join.add_relation(self.computed(fold.block, layers), fields)
+        join.add_relation(self.computed(fold.level, layers), fields)
         own = {total: layers.tree(scalar) for total, scalar in scalars.items()}
         return _rows(join, self.key_columns(join, fold.keys), totals, own)
 

@@ -22,7 +22,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from ..storage.engine import Engine
-from .layout import Block, Group, Scan, Source, arrange
+from .layout import Level, Group, Scan, Source, arrange
 from .relations import Relations, distinct, side_by_side
 from .shortcuts import shortcuts_for
 from .statement import typed
@@ -32,7 +32,7 @@ Array = NDArray[Any]
 
 
 @dataclass
-class BlockRows:
+class LevelRows:
     size: int
     slots: dict[Group, Array]  # each row's number in a group, from 1; 0 where it has none
     conditions: dict[Formula, Array]
@@ -46,9 +46,9 @@ class ScanRows:
 
 @dataclass
 class Unrolled:
-    top: Block
+    top: Level
     answers: list[Row] = field(default_factory=list)  # one per row of `top`
-    blocks: dict[Block, BlockRows] = field(default_factory=dict)
+    levels: dict[Level, LevelRows] = field(default_factory=dict)
     scans: dict[Scan, ScanRows] = field(default_factory=dict)
     # For each row of a source, the number of the group's row that it goes into.
     parents: dict[Source, Array] = field(default_factory=dict)
@@ -90,9 +90,9 @@ class _Unroller(Relations):
         self._groups: dict[Group, str] = {}
         self._wholes: dict[Group, str] = {}
 
-    def run(self, top: Block, plan: Plan, types: Sequence[str]) -> Unrolled:
+    def run(self, top: Level, plan: Plan, types: Sequence[str]) -> Unrolled:
         self._result = Unrolled(top)
-        join, columns = self._block_columns(top, [plan])
+        join, columns = self._level_columns(top, [plan])
         keys = self.key_columns(join, top.keys)
         rows = self.define("answers", _numbered(join.select(keys + columns or [_unit()])))
 
@@ -102,7 +102,7 @@ class _Unroller(Relations):
             return self._engine.render(select)
 
         names = ["id", *(column.alias for column in columns)]
-        self._keep_block(top, [plan], self._engine.arrays(in_order(map(trees.field, names))))
+        self._keep_level(top, [plan], self._engine.arrays(in_order(map(trees.field, names))))
         values = map(typed, map(trees.field, self.fields(top.keys).values()), types)
         found = self._engine.rows(in_order([*values, trees.field("id")]))
         self._result.answers = [row[:-1] for row in found]
@@ -174,7 +174,7 @@ class _Unroller(Relations):
             self._keep_wanted(join, [key for key in source.keys if key != source.excluded])
             columns = [_unit()] if source.match.certain else self._scan_columns(source, alias)
         else:
-            join, columns = self._block_columns(source.block, [p.body for p in source.leaves])
+            join, columns = self._level_columns(source.level, [p.body for p in source.leaves])
             if source.excluded:
                 join.unbound()
                 join.scope[source.excluded] = join.scope[source.leaves[0].separator]
@@ -193,11 +193,11 @@ class _Unroller(Relations):
             trees.named(trees.cast(trees.column(table, table.probability, alias), "VARCHAR"), "p")
         ]
 
-    def _block_columns(self, block: Block, roots: Sequence[Plan]) -> tuple[Join, list[Tree]]:
-        join, aliases = self.block_join(block)
-        self._keep_wanted(join, block.keys)
-        columns = [self._slot(join, group, aliases[group]) for group in block.groups]
-        for condition in _conditions(block, roots):
+    def _level_columns(self, level: Level, roots: Sequence[Plan]) -> tuple[Join, list[Tree]]:
+        join, aliases = self.level_join(level)
+        self._keep_wanted(join, level.keys)
+        columns = [self._slot(join, group, aliases[group]) for group in level.groups]
+        for condition in _conditions(level, roots):
             holds = exp.Paren(this=trees.condition(condition, join.scope, join.present))
             columns.append(exp.Coalesce(this=holds, expressions=[trees.literal(False)]))
         return join, [trees.named(column, f"c{i}") for i, column in enumerate(columns)]
@@ -222,19 +222,19 @@ class _Unroller(Relations):
     def _keep_source(self, source: Source, arrays: dict[str, Array]) -> None:
         self._result.parents[source] = arrays["id"]
         if not isinstance(source, Scan):
-            self._keep_block(source.block, [project.body for project in source.leaves], arrays)
+            self._keep_level(source.level, [project.body for project in source.leaves], arrays)
         elif not source.match.certain:
             self._result.scans[source] = ScanRows(arrays["p"], arrays.get("row_id"))
 
-    def _keep_block(self, block: Block, roots: Sequence[Plan], arrays: dict[str, Array]) -> None:
+    def _keep_level(self, level: Level, roots: Sequence[Plan], arrays: dict[str, Array]) -> None:
         columns = (arrays[f"c{i}"] for i in range(len(arrays)))
-        slots = dict(zip(block.groups, columns, strict=False))
-        conditions = dict(zip(_conditions(block, roots), columns, strict=False))
-        self._result.blocks[block] = BlockRows(len(arrays["id"]), slots, conditions)
+        slots = dict(zip(level.groups, columns, strict=False))
+        conditions = dict(zip(_conditions(level, roots), columns, strict=False))
+        self._result.levels[level] = LevelRows(len(arrays["id"]), slots, conditions)
 
 
-def _conditions(block: Block, roots: Sequence[Plan]) -> list[Formula]:
-    cases = (node for node in reachable(roots, block.known) if isinstance(node, Case))
+def _conditions(level: Level, roots: Sequence[Plan]) -> list[Formula]:
+    cases = (node for node in reachable(roots, level.known) if isinstance(node, Case))
     return list(dict.fromkeys(case.condition for case in cases))
 
 
