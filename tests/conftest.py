@@ -3,7 +3,6 @@ import pytest
 
 import probdb
 from probdb.load import loading
-from probdb.storage import statements
 from probdb.storage.catalog import Catalog
 from probdb.storage.duck import DuckDBEngine
 
@@ -29,7 +28,7 @@ class Store:
         return self.engine.rows(f"FROM {self.table(name).source}")
 
     def execute(self, sql, params=None):
-        return statements.execute(self.catalog, sql, params)
+        return self.catalog.execute(sql, params, lambda *_: None)
 
     def table(self, name="t"):
         return self.catalog.find([name])

@@ -1,6 +1,7 @@
 """Imports flow one way."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -23,7 +24,8 @@ LAYERS = """
     lifted
     ground
     circuits
-    spark execution
+    spark
+    execution
     explain
     database
     shell __main__
@@ -61,6 +63,14 @@ def test_no_module_imports_from_a_later_layer():
 def test_no_modules_import_each_other_as_they_load():
     at_load = {a: [b for b, early in used.items() if early] for a, used in imports().items()}
     assert len(list(TopologicalSorter(at_load).static_order())) == len(at_load)
+
+
+def test_the_shell_uses_only_the_public_api_and_common_helpers():
+    allowed = ("probdb.shell", "probdb.common", "probdb.errors")
+    shell = {a: used for a, used in imports().items() if a.startswith("probdb.shell")}
+    assert [b for used in shell.values() for b in used if not b.startswith(allowed)] == []
+    private = re.compile(r"(?<!self)\._(?!replace|_)[a-z]\w*")
+    assert [n for p in ROOT.glob("pdb/shell/*.py") for n in private.findall(p.read_text())] == []
 
 
 def python(code):

@@ -3,10 +3,11 @@
 from functools import partial
 
 from ..common.answers import Answers
+from ..common.columns import to_columns
 from ..common.options import Options
 from ..ground.grounding import Grounding
 from ..ground.meter import Limits
-from ..ground.route import answer_rows, grounded_then
+from ..ground.route import grounded_then
 from ..logic.formula import Formula
 from ..logic.query import Query
 from ..storage.engine import Engine
@@ -27,4 +28,5 @@ def _by_circuit(query: Query, grounding: Grounding, options: Options, limits: Li
     if options.numbers != "symbolic":
         order.sort(key=values.__getitem__, reverse=True)
     method = "fbdd" if options.method == "fbdd" else "dldd"
-    return Answers(answer_rows(grounding, order, values), method, counts=counts)
+    columns = to_columns(grounding.answers, len(query.head))
+    return Answers(columns, values, method, counts=counts).take(order)

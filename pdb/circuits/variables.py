@@ -159,7 +159,7 @@ def _simplest(expression: Any) -> Any:
 
 
 def _all_rows(engine: Engine, table: Table) -> list[Row] | None:
-    if table.certain or not table.value_columns or engine.distributed:
+    if table.certain or not table.value_columns:
         return None
     select = exp.Select(
         expressions=[trees.column(table, column, "t") for column in table.value_columns],

@@ -1,27 +1,79 @@
-"""What either route hands back, before ordering and presentation."""
+"""What every route hands back, before ordering and presentation."""
 
-import gc
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
-Row = tuple[Any, ...]
+from .columns import Positions, Values, listed, taken, to_columns, to_rows
+from .columns import Row as Row
+from .columns import making_rows as making_rows
 
 
-@dataclass
+class Bounds(NamedTuple):
+    lows: Values
+    highs: Values
+
+    def pairs(self) -> list[tuple[Any, Any]]:
+        return to_rows(self, len(self.lows))
+
+
+@dataclass(frozen=True)
 class Answers:
-    # The values of the query's head, then the probability. Impossible answers are left out.
-    rows: list[Row]
+    """A query's answers, by column. Impossible ones are left out."""
+
+    values: Sequence[Values]  # a column for each variable of the head
+    probabilities: Values  # or expectations, once they are summed
     method: str
-    # One (low, high) per row; None when every row is exact.
-    bounds: list[tuple[float, float]] | None = None
+    bounds: Bounds | None = None  # None when every answer is exact
     # Set when a limit stopped the work: which limit, and how to raise it.
     limit_reached: str | None = None
     # For EXPLAIN ANALYZE: seconds per stage, and counts such as "lineage terms" or "width".
     seconds: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of_columns(cls, columns: Sequence[Values], method: str) -> Self:
+        """The last column holds the probabilities."""
+        return cls(columns[:-1], columns[-1], method)
+
+    @classmethod
+    def of_pairs(cls, pairs: Sequence[tuple[Row, Any]], width: int, method: str) -> Self:
+        """Each pair is an answer of `width` values, and its probability."""
+        answers, probabilities = to_columns(pairs, 2)
+        return cls(to_columns(listed(answers), width), probabilities, method)
+
+    @property
+    def count(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def columns(self) -> list[Values]:
+        return [*self.values, self.probabilities]
+
+    @property
+    def exact(self) -> bool:
+        return self.bounds is None or listed(self.bounds.lows) == listed(self.bounds.highs)
+
+    def bounds_or_points(self) -> Bounds:
+        return self.bounds or Bounds(self.probabilities, self.probabilities)
+
+    def items(self) -> Iterator[tuple[Row, Any]]:
+        """Each answer, and its probability."""
+        return zip(to_rows(self.values, self.count), listed(self.probabilities), strict=True)
+
+    def rows(self) -> list[Row]:
+        """As users see them: an answer's values, and then its probability."""
+        return to_rows(self.columns, self.count)
+
+    def take(self, positions: Positions) -> Self:
+        """These answers, in this order."""
+        return replace(
+            self,
+            values=[taken(column, positions) for column in self.values],
+            probabilities=taken(self.probabilities, positions),
+            bounds=self.bounds and Bounds(*(taken(ends, positions) for ends in self.bounds)),
+        )
 
 
 def hashable(value: Any) -> Any:
@@ -29,18 +81,3 @@ def hashable(value: Any) -> Any:
     if isinstance(value, tuple | list | dict):
         return tuple(map(hashable, value.items() if isinstance(value, dict) else value))
     return math.nan if value != value else value
-
-
-@contextmanager
-def making_rows() -> Iterator[None]:
-    """Python would look for cycles among the new tuples again and again, doubling the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            if not gc.get_freeze_count():  # files them as old, without the one pass that is due
-                gc.freeze()
-                gc.unfreeze()
-            gc.enable()

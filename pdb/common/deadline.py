@@ -30,6 +30,7 @@ class _Deadline:
         self.seconds = seconds
         self.due = self.cut_off = monotonic() + seconds
         self.cancel: Callable[[], object] | None = None  # stops the engine's running statement
+        self.is_enforced = False
         self.unwinding = False  # once it is, clean-ups must be left to finish
         self.lock = threading.Lock()
 
@@ -70,6 +71,7 @@ def enforced() -> Iterator[None]:
         yield
         return
     thread, finished = threading.get_ident(), threading.Event()
+    deadline.is_enforced = True
     try:
         threading.Thread(target=deadline.watch, args=[thread, finished], daemon=True).start()
         check()
@@ -85,7 +87,7 @@ def enforced() -> Iterator[None]:
 @contextmanager
 def cancelling(cancel: Callable[[], object]) -> Iterator[None]:
     """Around a statement that another thread can stop with `cancel`, and that then fails."""
-    if (deadline := _current.get()) is None:
+    if (deadline := _current.get()) is None or not deadline.is_enforced:
         yield
         return
     with deadline.lock:
@@ -99,6 +101,18 @@ def cancelling(cancel: Callable[[], object]) -> Iterator[None]:
         with deadline.lock:
             deadline.cancel = outer
     check()
+
+
+@contextmanager
+def acquired(lock: "threading.RLock") -> Iterator[None]:
+    """Waiting for another thread's call to end counts too."""
+    if not lock.acquire(blocking=False):
+        while not lock.acquire(timeout=_RETRY_SECONDS):
+            check()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def check() -> None:

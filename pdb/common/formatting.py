@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -114,6 +115,25 @@ def counted(count: int, noun: str) -> str:
     ('1 row', '7,123 rows')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Column names with a number after each repeat. The last, the probability, keeps its name.
+
+    >>> distinct_names(["a", "A", "prob", "prob"])
+    ['a', 'A_1', 'prob_1', 'prob']
+    """
+    taken = {name.lower() for name in names}
+    seen = {name.lower() for name in names[-1:]}
+    distinct = []
+    for name in names[:-1]:
+        if name.lower() in seen:
+            numbered = (f"{name}_{number}" for number in range(1, len(names) + 1))
+            name = next(candidate for candidate in numbered if candidate.lower() not in taken)
+        taken.add(name.lower())
+        seen.add(name.lower())
+        distinct.append(name)
+    return [*distinct, *names[-1:]]
 
 
 def _character_width(character: str) -> int:

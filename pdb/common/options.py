@@ -19,11 +19,15 @@ Progress = Callable[[str, float | None], None]
 
 @dataclass(frozen=True)
 class Options:
+    """All that a caller can ask for. It is checked once, and travels whole to every stage."""
+
     method: Method = "auto"
     numbers: Numbers = "float"
     epsilon: float | None = None
+    margin: float | None = None
     delta: float = 0.01
     timeout: float | None = 60
+    deadline: float | None = None
     seed: int | None = None
     # Answers that are certainly outside the `top` most probable, or certainly less probable
     # than `threshold`, will be discarded, so a route need not finish or return them.
@@ -35,24 +39,31 @@ class Options:
         require_choice("method", self.method, get_args(Method))
         require_choice("numbers", self.numbers, get_args(Numbers))
         self._require("delta", Real, lambda x: 0 < x < 1, "a number between 0 and 1")
-        if self.epsilon is not None:
-            self._require("epsilon", Real, lambda x: 0 < x < 1, "a number between 0 and 1")
-        if self.timeout is not None:
-            self._require("timeout", Real, lambda x: x > 0, "a positive number of seconds")
+        for name in ("epsilon", "margin"):
+            if getattr(self, name) is not None:
+                self._require(name, Real, lambda x: 0 < x < 1, "a number between 0 and 1")
+        for name in ("timeout", "deadline"):
+            if getattr(self, name) == math.inf:
+                object.__setattr__(self, name, None)
+            elif getattr(self, name) is not None:
+                self._require(name, Real, lambda x: x > 0, "a positive number of seconds")
         if self.top is not None:
             self._require("top", Integral, lambda x: x > 0, "a positive whole number")
         if self.seed is not None:
             self._require("seed", Integral, lambda x: 0 <= x < 2**64, "an integer in [0, 2**64)")
-        if self.timeout == math.inf:
-            object.__setattr__(self, "timeout", None)
-        if self.numbers != "float" and (self.epsilon is not None or self.method == "approx"):
-            asked = "epsilon" if self.epsilon is not None else 'method="approx"'
+        if self.numbers != "float" and self.accepts_error:
+            asked = "epsilon" if self.epsilon else "margin" if self.margin else 'method="approx"'
             raise QueryError(f'{asked} cannot be combined with numbers="{self.numbers}".')
 
     @property
+    def accepts_error(self) -> bool:
+        return bool(self.epsilon or self.margin or self.method == "approx")
+
+    @property
     def tolerance(self) -> float:
-        """The relative error that the caller accepts; 0 asks for exact answers."""
-        return self.epsilon or (_DEFAULT_EPSILON if self.method == "approx" else 0.0)
+        """The relative error that the caller accepts, or 0 for none."""
+        by_default = self.method == "approx" and self.margin is None
+        return self.epsilon or (_DEFAULT_EPSILON if by_default else 0.0)
 
     def _require(self, name: str, kind: Any, fits: Callable[[Any], bool], wanted: str) -> None:
         value = getattr(self, name)

@@ -1,43 +1,39 @@
-"""Sends each query of a statement down the lifted or the grounded route."""
+"""Sends a query down the lifted route if it has a safe plan, and otherwise grounds it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from time import perf_counter
 
 from ..common.answers import Answers
+from ..common.columns import listed
 from ..common.options import Options
-from ..errors import LineageTooLarge, QueryError, UnsafeQueryError
+from ..errors import LineageTooLarge, UnsafeQueryError
 from ..lifted.route import Planned, answer_by_plan, answer_given
-from ..lifted.selections import Wanted
 from ..logic.formula import conjunction
 from ..logic.query import Query
-from ..parse.statement import Statement, Sum
+from ..parse.statement import Sum
 from ..planner.plan import Verdict
 from ..planner.reasons import reason_for
 from ..planner.verdicts import decide
 from ..storage.checks import check_query
 from ..storage.engine import Engine
 from ..storage.nulls import has_nulls
-from .finishing import finish
+from .task import Task
 
 _MOST_TERMS = 2**32
 
 
-def run(
-    engine: Engine, statement: Statement, options: Options, given: Query | None = None
-) -> Answers:
-    """The rows of a statement's result, conditioned on a Boolean query if one is `given`."""
-    if engine.distributed and options.numbers != "float":
-        raise QueryError(f'numbers="{options.numbers}" is not supported on Spark.')
-    top = options.top
-    options = replace(options, top=statement.within_reach(top), threshold=statement.threshold)
-    if statement.sums:  # a sum is within epsilon only if every one of its terms is
+def route(task: Task, query: Query, total: Sum | None) -> Answers:
+    """The answers to one of a task's queries: at least those that can reach its result."""
+    statement, options = task.statement, task.options
+    if options.numbers != "float":
+        task.engine.require(f'numbers="{options.numbers}"')
+    top, threshold = statement.within_reach(options.top), statement.threshold
+    options = replace(options, top=top, threshold=threshold)
+    if total is not None:  # a sum is within epsilon only if every one of its terms is
         options = replace(options, delta=max(options.delta / _MOST_TERMS, math.ulp(0)))
-    queries = zip(statement.queries, statement.sums or [None], strict=True)
-    each = [_answer(engine, query, options, given, total) for query, total in queries]
-    return finish(statement, each, options.numbers, top)
+    return _answer(task.engine, query, options, task.given, total)
 
 
 def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
@@ -73,12 +69,14 @@ def _answer(
     started = perf_counter()
     plans = checked_plans(engine, query, options, given)
     planned = perf_counter()
-    if plans:
-        answers = _lifted(engine, plans, options, total)
-        answers.seconds = {"running SQL": perf_counter() - planned}
-    else:
+    if not plans:
         answers = _grounded(engine, query, options, given)
-    return replace(answers, seconds={"planning": planned - started} | answers.seconds)
+    elif given is None:
+        answers = answer_by_plan(engine, plans[0], options, total)
+    else:
+        answers = answer_given(engine, plans[0], plans[1], options)
+    stages = answers.seconds or {"running SQL": perf_counter() - planned}
+    return replace(answers, seconds={"planning": planned - started} | stages)
 
 
 def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Planned]:
@@ -96,34 +94,21 @@ def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Plann
     return plans
 
 
-def _lifted(engine: Engine, plans: list[Planned], options: Options, total: Sum | None) -> Answers:
-    if len(plans) > 1:
-        return Answers(answer_given(engine, plans[0], plans[1], options.numbers), "lifted")
-    wanted = Wanted(options.top, options.threshold, total)
-    return Answers(answer_by_plan(engine, plans[0], options.numbers, wanted), "lifted")
-
-
 def _grounded(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
     # Imported late, with NumPy and the kernel, since most queries never need them.
-    from ..ground.route import answer_by_lineage
     from ..lifted.bounds import dissociation_bounds, narrowed, within
 
-    route: Callable[..., Answers] = answer_by_lineage
     if options.method == "fbdd" or options.numbers != "float":
-        from ..circuits.route import answer_by_circuit
-
-        route = answer_by_circuit
-    if engine.distributed:
-        from ..spark.grounding import answer_on_executors
-
-        route = answer_on_executors
+        from ..circuits.route import answer_by_circuit as locally
+    else:
+        from ..ground.route import answer_by_lineage as locally
     can_bound = given is None and options.numbers == "float"
     is_large = any(table.large for table in query.tables)
     bounded = cache(lambda: dissociation_bounds(engine, query) if can_bound else None)
     if options.tolerance and is_large and (enough := within(bounded(), options.tolerance)):
         return enough
     try:
-        answers = route(engine, query, options, given.body if given else None)
+        answers = engine.grounded_route(locally)(query, options, given.body if given else None)
     except LineageTooLarge as refusal:
         if (found := bounded()) is None:
             raise
@@ -135,6 +120,6 @@ def _grounded(engine: Engine, query: Query, options: Options, given: Query | Non
 def _from_fractions(engine: Engine, query: Query, options: Options, given: Query | None) -> Answers:
     """Probabilities stored as text may all be numbers, such as 1/3. A symbol is an error."""
     method = "dldd" if options.method == "approx" else options.method
-    exact = replace(options, method=method, numbers="rational", epsilon=None)
+    exact = replace(options, method=method, numbers="rational", epsilon=None, margin=None)
     answers = _answer(engine, query, exact, given, None)
-    return replace(answers, rows=[(*row[:-1], float(row[-1])) for row in answers.rows])
+    return replace(answers, probabilities=list(map(float, listed(answers.probabilities))))

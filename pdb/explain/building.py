@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from ..common.options import Options
 from ..errors import LimitError
-from ..execution import routing
+from ..execution import pipeline, routing
+from ..execution.task import Task
 from ..lifted.route import Planned, plan_sql
 from ..logic.printing import show, show_term
 from ..logic.query import Query
@@ -20,23 +21,21 @@ from .steps import steps_of
 _SECONDS_FOR_SIZE = 5
 
 
-def explain(engine: Engine, statement: Statement, options: Options, analyze: bool) -> Explanation:
+def explain(task: Task, analyze: bool) -> Explanation:
+    engine, statement, options = task.engine, task.statement, task.options
     report = _planned(engine, statement, options)
     if analyze:
         if any(table.symbolic for query in statement.queries for table in query.tables):
             options = replace(options, numbers="symbolic")
-        answers = routing.run(engine, statement, options)
+        answers = pipeline.answer(replace(task, options=options))
         report = replace(
             report,
             warnings=report.warnings + list(filter(None, [answers.limit_reached])),
             seconds=answers.seconds,
-            counts=_worth_showing(answers.counts) | {"answers": len(answers.rows)},
+            counts=_worth_showing(answers.counts) | {"answers": answers.count},
         )
         if "counting" in answers.seconds and answers.method == "dldd" and not answers.limit_reached:
             report = _with_circuit_size(engine, statement, options, report)
-    if engine.distributed:  # it writes SQL only for the tables of the current snapshot
-        sql = report.sql
-        report = replace(report, write_sql=lambda: sql)
     return Explanation(report)
 
 
@@ -97,7 +96,7 @@ def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
         warnings=warnings,
         plans=[steps_of(one.verdict.plan) for one in each if one.verdict.plan],
         lattices=[lattice_of(lattice) for one in each for lattice in one.verdict.lattices],
-        write_sql=lambda: _sql(engine, statement, each) if lifted else None,
+        write_sql=engine.deferred(lambda: _sql(engine, statement, each) if lifted else None),
     )
 
 

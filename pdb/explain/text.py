@@ -11,13 +11,13 @@ from .steps import Step, outline, signed
 _WIDTH = 100
 
 
-def to_text(report: Report, with_sql: bool = True) -> str:
+def to_text(report: Report) -> str:
     sections = [list(_summary(report))]
     sections += [_titled("Plan", plan_lines(steps)) for steps in report.plans]
     sections += [_titled("Lattice", _lattice_lines(lattice)) for lattice in report.lattices]
     if report.measurements:
         sections.append(_titled("Measured", _aligned(report.measurements.items())))
-    if report.sql and with_sql:
+    if report.sql:
         sections.append(_titled("SQL", report.sql.splitlines()))
     return "\n\n".join("\n".join(map(printable, section)) for section in sections)
 

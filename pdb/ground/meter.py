@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import TypeVar
 
+from ..common import deadline
 from ..common.options import Options
 from ..errors import LimitError
 from ..storage.engine import Engine
@@ -25,7 +26,7 @@ class Limits:
 
 
 def limits_of(engine: Engine, options: Options) -> Limits:
-    return Limits(options.timeout, engine.memory_limit(), engine.threads())
+    return Limits(deadline.allowance(options.timeout), engine.memory_limit(), engine.threads())
 
 
 class Meter:
@@ -49,7 +50,7 @@ class Meter:
 def limit_message(limit: str, limits: Limits, activity: str) -> str:
     activity = activity[0].upper() + activity[1:]
     if limit == "time":
-        return f"{activity} reached the time limit. Raise it with timeout= (None lifts it)."
+        return f"{activity} reached {deadline.limit_and_remedy()}"
     size = "" if limits.memory is None else f" of {limits.memory / 2**20:,.0f} MiB"
     return f"{activity} reached the memory limit{size}. Raise it with SET memory_limit."
 

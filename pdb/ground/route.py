@@ -1,12 +1,14 @@
 """Answers a query through its lineage: ground, then count."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from ..common.answers import Answers, Row, making_rows
+from ..common.answers import Answers, Bounds
+from ..common.columns import to_columns
 from ..common.options import Options
 from ..logic.formula import Formula
 from ..logic.query import Query
@@ -20,7 +22,9 @@ def answer_by_lineage(
     engine: Engine, query: Query, options: Options, given: Formula | None = None
 ) -> Answers:
     """The possible answers, most probable first."""
-    return grounded_then("counting", _by_counting, engine, query, options, given, simplify=True)
+    return grounded_then(
+        "counting", partial(_by_counting, query), engine, query, options, given, simplify=True
+    )
 
 
 def grounded_then(
@@ -40,35 +44,25 @@ def grounded_then(
         grounding = ground(engine, query, given, simplify=simplify)
         grounded = perf_counter()
         answers = solve(grounding, options, limits_of(engine, options))
-    answers.seconds = {"grounding": grounded - started, stage: perf_counter() - grounded}
+    seconds = {"grounding": grounded - started, stage: perf_counter() - grounded}
     sizes = {
         "lineage variables": len(grounding.lineage.probabilities),
         "lineage terms": grounding.terms,
     }
-    answers.counts = sizes | answers.counts
-    return answers
+    return replace(answers, seconds=seconds, counts=sizes | answers.counts)
 
 
-def _by_counting(grounding: Grounding, options: Options, limits: Limits) -> Answers:
+def _by_counting(query: Query, grounding: Grounding, options: Options, limits: Limits) -> Answers:
     estimates = count(grounding.lineage, options, limits)
     kept = np.flatnonzero((estimates.states != State.DISCARDED) & (estimates.highs > 0))
     order = kept[np.argsort(-estimates.probabilities[kept], kind="stable")]
     states = estimates.states[order]
-    bounds = None
-    if (states != State.EXACT).any():
-        lows, highs = estimates.lows[order].tolist(), estimates.highs[order].tolist()
-        bounds = list(zip(lows, highs, strict=True))
     approximated = options.method == "approx" or (states == State.APPROXIMATE).any()
     return Answers(
-        answer_rows(grounding, order.tolist(), estimates.probabilities.tolist()),
+        to_columns(grounding.answers, len(query.head)),
+        estimates.probabilities,
         "approx" if approximated else "dldd",
-        bounds,
+        Bounds(estimates.lows, estimates.highs) if (states != State.EXACT).any() else None,
         estimates.limit_reached,
         counts=estimates.counts,
-    )
-
-
-def answer_rows(grounding: Grounding, roots: Sequence[int], values: Sequence[Any]) -> list[Row]:
-    answers = grounding.answers
-    with making_rows():
-        return [answers[root] + (values[root],) for root in roots]
+    ).take(order)

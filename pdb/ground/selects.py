@@ -10,12 +10,12 @@ from typing import Literal
 
 from sqlglot import exp
 
+from ..common.columns import ARRAY_TYPES
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
 from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
-from ..storage.fetching import ARRAY_TYPES
 from .collapsing import merged
 from .relations import Domain, Input, Relation, Truth, Use, in_order
 

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from ..common.answers import Answers, hashable
+from ..common.answers import Answers, Bounds, hashable
+from ..common.columns import listed, to_columns
+from ..common.options import Options
 from ..logic.formula import atoms_of
 from ..logic.program import with_tables
 from ..logic.query import Query
@@ -16,7 +18,6 @@ from ..sql.trees import Tree, select_from
 from ..storage.checks import check_tables
 from ..storage.engine import Engine
 from .route import Planned, answer_by_plan
-from .selections import Wanted
 
 _ROUNDING = 1e-9
 
@@ -28,7 +29,7 @@ def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
         return None
     verdict, copyings = found
     check_tables(engine, [], verdict.keys)
-    highs = answer_by_plan(engine, Planned(query, verdict), "float", Wanted())
+    upper = answer_by_plan(engine, Planned(query, verdict), Options())
     shared = {
         table: _shared_out(table, [copying for copying in copyings if copying.table == table])
         for table in {copying.table for copying in copyings}
@@ -36,37 +37,32 @@ def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
     weaker = replace(query, body=with_tables(query.body, shared))
     found = dissociate(weaker)
     assert found is not None, "the same query over other tables"
-    lows = {
-        hashable(row[:-1]): row[-1]
-        for row in answer_by_plan(engine, Planned(weaker, found[0]), "float", Wanted())
-    }
-    highs = [row for row in highs if row[-1]]
-    bounds = [
-        (lows.get(hashable(row[:-1]), 0.0) * (1 - _ROUNDING), min(1.0, row[-1] * (1 + _ROUNDING)))
-        for row in highs
-    ]
-    pairs = zip(highs, bounds, strict=True)
-    rows = [(*row[:-1], 2 * low * (high / (low + high))) for row, (low, high) in pairs]
-    return Answers(rows, "approx", bounds)
+    lower = answer_by_plan(engine, Planned(weaker, found[0]), Options())
+    least = {hashable(answer): p for answer, p in lower.items()}
+    upper = upper.take([i for i, p in enumerate(listed(upper.probabilities)) if p])
+    lows = [least.get(hashable(answer), 0.0) * (1 - _ROUNDING) for answer, _ in upper.items()]
+    highs = [min(1.0, p * (1 + _ROUNDING)) for p in listed(upper.probabilities)]
+    means = [2 * low * (high / (low + high)) for low, high in zip(lows, highs, strict=True)]
+    return Answers(upper.values, means, "approx", Bounds(lows, highs))
 
 
 def within(bounded: Answers | None, epsilon: float) -> Answers | None:
     """The answers, if their bounds put each within this relative error."""
-    bounds = (bounded.bounds if bounded else None) or ()
+    bounds = bounded.bounds.pairs() if bounded and bounded.bounds else ()
     return bounded if all(high - low <= epsilon * (high + low) for low, high in bounds) else None
 
 
 def narrowed(answers: Answers, bounded: Answers | None) -> Answers:
     """The answers, with those that are still open held to the other bounds too."""
-    if bounded is None or answers.bounds is None:
+    if bounded is None or bounded.bounds is None or answers.bounds is None:
         return answers
-    others = dict(zip((hashable(r[:-1]) for r in bounded.rows), bounded.bounds or (), strict=True))
-    rows, bounds = [], []
-    for row, own in zip(answers.rows, answers.bounds, strict=True):
-        low, high = (min(max(end, own[0]), own[1]) for end in others.get(hashable(row[:-1]), own))
-        rows.append((*row[:-1], min(max(row[-1], low), high)))
-        bounds.append((low, high))
-    return replace(answers, rows=rows, bounds=bounds)
+    keys = (hashable(answer) for answer, _ in bounded.items())
+    others, held = dict(zip(keys, bounded.bounds.pairs(), strict=True)), []
+    for (answer, p), own in zip(answers.items(), answers.bounds.pairs(), strict=True):
+        low, high = (min(max(end, own[0]), own[1]) for end in others.get(hashable(answer), own))
+        held.append((min(max(p, low), high), low, high))
+    probabilities, lows, highs = to_columns(held, 3)
+    return replace(answers, probabilities=probabilities, bounds=Bounds(lows, highs))
 
 
 def _shared_out(table: Table, copyings: Sequence[Copying]) -> Table:

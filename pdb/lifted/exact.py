@@ -20,7 +20,7 @@ from ..planner.plan import (
     Project,
 )
 from .floats import is_disjoint
-from .layout import Level, Group, Scan, Source
+from .layout import Group, Level, Scan, Source
 from .unrolling import Unrolled
 
 N = TypeVar("N")

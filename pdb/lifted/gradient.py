@@ -17,7 +17,7 @@ from ..common.caching import cached_method
 from ..logic.schema import Table
 from ..planner import plan as plans
 from ..planner.plan import Plan
-from .layout import Level, Group, Scan, Source
+from .layout import Group, Level, Scan, Source
 from .support import reachable
 from .unrolling import Array, Unrolled
 

@@ -11,7 +11,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .candidates import Candidates
-from .layout import Level, Group, Scan
+from .layout import Group, Level, Scan
 
 
 class Relations(ABC):

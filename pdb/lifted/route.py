@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -11,16 +12,17 @@ from sqlglot import exp
 from ..arithmetic import decimals
 from ..arithmetic import numbers as stored
 from ..arithmetic.algebra import Rationals, Symbols
-from ..common.answers import Row
-from ..common.options import Numbers
+from ..common.answers import Answers
+from ..common.columns import Row, has_null, listed
+from ..common.options import Numbers, Options
 from ..errors import impossible_evidence
 from ..logic.query import Query
+from ..parse.statement import Sum
 from ..planner.plan import Verdict
 from ..sql import trees
 from ..storage.engine import Engine
 from . import selections
 from .layout import NO_SHORTCUTS, Shortcuts
-from .selections import Wanted
 from .shortcuts import shortcuts_for
 from .statement import Valuation, valuation
 
@@ -28,33 +30,44 @@ from .statement import Valuation, valuation
 _TINY = 1e-305
 _UNLIKELY = 1e-5
 
+Pairs = list[tuple[Row, Any]]  # answers, each with its probability
+
 
 class Planned(NamedTuple):
     query: Query
     verdict: Verdict
 
 
-def answer_by_plan(engine: Engine, planned: Planned, numbers: Numbers, wanted: Wanted) -> list[Row]:
-    """The possible answers, at least those that are wanted, or else their totals."""
-    return (
-        _floats(engine, planned, wanted) if numbers == "float" else _exact(engine, planned, numbers)
-    )
+def answer_by_plan(
+    engine: Engine, planned: Planned, options: Options, total: Sum | None = None
+) -> Answers:
+    """The possible answers, at least those that the options keep, or else their `total`s."""
+    if options.numbers != "float":
+        return _answers(planned, _exact(engine, planned, options.numbers))
+    cuts = options.top, options.threshold, total
+    many = any(table.large for table in planned.query.tables) and bool(planned.query.head)
+    columns = engine.columns(_sql(engine, planned, selections.answers_or_doubts, *cuts), many)
+    answers = Answers.of_columns(columns, "lifted")
+    if has_null(answers.probabilities):
+        return _answers(planned, _as_floats(_refined(engine, planned)))
+    return answers
 
 
-def answer_given(engine: Engine, joint: Planned, evidence: Planned, numbers: Numbers) -> list[Row]:
+def answer_given(engine: Engine, joint: Planned, evidence: Planned, options: Options) -> Answers:
     """`joint` is the query and the evidence together."""
+    numbers = options.numbers
     if numbers == "float" and (found := _refined(engine, evidence, _TINY)):
-        return _conditional_floats(engine, joint, found[0][-1])
+        ((_, likelihood),) = found
+        return _conditional_floats(engine, joint, likelihood)
     # Only exact numbers tell impossible evidence from a sum that cancels 400 digits.
-    found = _exact(engine, evidence, numbers)
-    if not found:
-        raise impossible_evidence()
-    rows = [(*row[:-1], row[-1] / found[0][-1]) for row in _exact(engine, joint, numbers)]
-    return _as_floats(rows) if numbers == "float" else rows
+    for _, likelihood in _exact(engine, evidence, numbers):
+        pairs = [(answer, p / likelihood) for answer, p in _exact(engine, joint, numbers)]
+        return _answers(joint, _as_floats(pairs) if numbers == "float" else pairs)
+    raise impossible_evidence()
 
 
 def likelihood_of(engine: Engine, evidence: Planned) -> float | Decimal:
-    for (likelihood,) in _refined(engine, evidence, _TINY):
+    for _, likelihood in _refined(engine, evidence, _TINY):
         return likelihood  # type: ignore[no-any-return]
     raise impossible_evidence()
 
@@ -65,9 +78,7 @@ def underflow_floor(likelihood: float | Decimal) -> float:
 
 
 @contextmanager
-def sure_and_refined(
-    engine: Engine, planned: Planned, floor: float
-) -> Iterator[tuple[str, list[Row]]]:
+def sure_and_refined(engine: Engine, planned: Planned, floor: float) -> Iterator[tuple[str, Pairs]]:
     """A SELECT of the answers that floats serve, and the others, evaluated again as decimals.
 
     Those others are under `floor`, or their error bound is too wide.
@@ -80,7 +91,7 @@ def sure_and_refined(
             if engine.rows(engine.render(trees.count_of(doubts)))[0][0]:
                 with decimals.long_arithmetic():
                     pairs = _evaluated(engine, planned, decimals.Decimals(), decimals.read, doubts)
-        refined = [(*row[:-1], row[-1][0]) for row in pairs if row[-1][0]]
+        refined = [(answer, p) for answer, (p, _) in pairs if p]
         yield engine.render(selections.sure_answers(values, floor)), refined
 
 
@@ -100,34 +111,31 @@ def statement(
     return select
 
 
-def _floats(engine: Engine, planned: Planned, wanted: Wanted) -> list[Row]:
-    if engine.distributed:
-        rows = engine.rows(_sql(engine, planned, selections.unordered_answers, wanted))
-    else:
-        rows = engine.rows(_sql(engine, planned, selections.answers_or_doubts, wanted))
-    doubted = any(row[-1] is None for row in (rows if engine.distributed else rows[:1]))
-    return _as_floats(_refined(engine, planned)) if doubted else rows
+def _answers(planned: Planned, pairs: Pairs) -> Answers:
+    return Answers.of_pairs(pairs, len(planned.query.head), "lifted")
 
 
-def _refined(engine: Engine, planned: Planned, floor: float = 0) -> list[Row]:
+def _refined(engine: Engine, planned: Planned, floor: float = 0) -> Pairs:
     with sure_and_refined(engine, planned, floor) as (sure, refined):
-        return engine.rows(sure) + refined
+        return [*Answers.of_columns(engine.columns(sure), "lifted").items(), *refined]
 
 
-def _conditional_floats(engine: Engine, joint: Planned, likelihood: float | Decimal) -> list[Row]:
+def _conditional_floats(engine: Engine, joint: Planned, likelihood: float | Decimal) -> Answers:
     if not (floor := underflow_floor(likelihood)):
-        rows = _floats(engine, joint, Wanted())
-        return [(*row[:-1], min(1.0, row[-1] / float(likelihood))) for row in rows]
-    rows = _refined(engine, joint, floor)
+        answers = answer_by_plan(engine, joint, Options())
+        shares = [min(1.0, p / float(likelihood)) for p in listed(answers.probabilities)]
+        return replace(answers, probabilities=shares)
+    pairs = _refined(engine, joint, floor)
     with decimals.long_arithmetic():
-        return _as_floats([(*row[:-1], Decimal(row[-1]) / Decimal(likelihood)) for row in rows])
+        pairs = [(answer, Decimal(p) / Decimal(likelihood)) for answer, p in pairs]
+    return _answers(joint, _as_floats(pairs))
 
 
-def _as_floats(rows: list[Row]) -> list[Row]:
-    return [(*row[:-1], min(1.0, p)) for row in rows if (p := float(row[-1]))]
+def _as_floats(pairs: Pairs) -> Pairs:
+    return [(answer, min(1.0, float(p))) for answer, p in pairs if float(p)]
 
 
-def _exact(engine: Engine, planned: Planned, numbers: Numbers) -> list[Row]:
+def _exact(engine: Engine, planned: Planned, numbers: Numbers) -> Pairs:
     if numbers == "symbolic":
         return _evaluated(engine, planned, Symbols(), stored.symbolic)
     return _evaluated(engine, planned, Rationals(), stored.rational)
@@ -139,14 +147,14 @@ def _evaluated(
     algebra: Any,
     read: Callable[[str], Any],
     only: str | None = None,
-) -> list[Row]:
+) -> Pairs:
     # These need NumPy, which is slow to import.
     from .exact import evaluate
     from .unrolling import unroll
 
     assert planned.verdict.plan is not None
     values = evaluate(unroll(engine, *planned, only), planned.verdict.plan, algebra, read)
-    return [(*answer, value) for answer, value in values if value != algebra.zero]
+    return [(answer, value) for answer, value in values if value != algebra.zero]
 
 
 def _sql(

@@ -1,25 +1,17 @@
 """The last SELECT of a lifted statement: which of the answers to fetch, and in what form."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from sqlglot import exp
 
 from ..parse.statement import Sum
 from ..sql import trees
 from ..sql.trees import Tree, select_from
+from ..storage.engine import OPTIONAL_ORDER
 from .statement import ERROR, PROBABILITY, Valuation
 
 # Half of the promised relative error. The other half is ample for all other rounding.
 _TOLERANCE = 5e-10
-
-
-class Wanted(NamedTuple):
-    """What the caller will keep of the answers, so that the engine need hand over no more."""
-
-    top: int | None = None
-    threshold: float | None = None
-    total: Sum | None = None
 
 
 def everything(values: Valuation) -> exp.Select:
@@ -35,31 +27,28 @@ def plain_answers(values: Valuation, names: Sequence[str] | None) -> exp.Select:
         pairs = zip(select.expressions, names, strict=True)
         renamed = [exp.Alias(this=e.unalias(), alias=trees.identifier(name)) for e, name in pairs]
         select.set("expressions", renamed)
+    if values.columns:
+        select.args["order"].meta[OPTIONAL_ORDER] = False
     return select
 
 
-def answers_or_doubts(values: Valuation, wanted: Wanted) -> exp.Select:
+def answers_or_doubts(
+    values: Valuation, top: int | None, threshold: float | None, total: Sum | None
+) -> exp.Select:
     """A doubtful answer or total has NULL for its number, and comes first."""
-    kept = _possible(wanted.threshold)
+    kept = _possible(threshold)
     number = trees.field(PROBABILITY)
     if values.bounded:
         kept = trees.any_of([kept, _doubtful(values)])
         number = exp.Case(ifs=[exp.If(this=_doubtful(values), true=exp.Null())], default=number)
-    if wanted.total is not None and wanted.total.groups < len(values.columns):
-        return _totals(values, number, kept, wanted.total)
+    if total is not None and total.groups < len(values.columns):
+        return _totals(values, number, kept, total)
     select = _listed(values, number, kept)
-    if wanted.top is not None and values.columns:
+    if top is not None and values.columns:
+        select.args["order"].meta[OPTIONAL_ORDER] = False
         for column in values.columns:  # so that a tie is always broken alike
             select.args["order"].append("expressions", exp.Ordered(this=trees.field(column)))
-        select.set("limit", exp.Limit(expression=trees.literal(min(wanted.top, 2**31 - 1))))
-    return select
-
-
-def unordered_answers(values: Valuation, wanted: Wanted) -> exp.Select:
-    """As `answers_or_doubts`, less an order that no LIMIT needs. It would cost a shuffle."""
-    select = answers_or_doubts(values, wanted)
-    if not select.args.get("limit"):
-        select.set("order", None)
+        select.set("limit", exp.Limit(expression=trees.literal(min(top, 2**31 - 1))))
     return select
 
 
@@ -108,7 +97,9 @@ def _totals(values: Valuation, number: Tree, kept: Tree, total: Sum) -> exp.Sele
 
 def _largest_first(position: int) -> exp.Order:
     first = exp.Ordered(this=trees.literal(position), desc=True, nulls_first=True)
-    return exp.Order(expressions=[first])
+    order = exp.Order(expressions=[first])
+    order.meta[OPTIONAL_ORDER] = True
+    return order
 
 
 def _possible(threshold: float | None = None) -> Tree:

@@ -14,8 +14,7 @@ from ..logic.schema import ROW_ID, Table
 from ..logic.unions import layouts_of
 from ..planner.plan import Lookup, Verdict, nodes
 from ..storage import surveys
-from ..storage.engine import Engine
-from ..storage.surveys import Candidate
+from ..storage.engine import Candidate, Engine
 from .floats import may_magnify_errors
 from .layout import Level, Scan, Shortcuts, arrange, levels_of
 

@@ -15,7 +15,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
-from .layout import Level, Fold, Group, Scan, Shortcuts, arrange
+from .layout import Fold, Group, Level, Scan, Shortcuts, arrange
 from .relations import Relations, side_by_side
 from .scalars import ZERO, Layers, Scalar
 

@@ -22,7 +22,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from ..storage.engine import Engine
-from .layout import Level, Group, Scan, Source, arrange
+from .layout import Group, Level, Scan, Source, arrange
 from .relations import Relations, distinct, side_by_side
 from .shortcuts import shortcuts_for
 from .statement import typed

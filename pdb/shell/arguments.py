@@ -10,8 +10,8 @@ from .settings import FORMATS, SETTINGS
 
 _USAGE = """\
 probdb [DATABASE] [-l NAME=FILE]... [-c QUERY]... [-f SCRIPT] [--format table|csv|json]
-              [--method M] [--numbers N] [--epsilon E] [--timeout S] [--read-only] [--raw]
-              [--spark URL]"""
+              [--method M] [--numbers N] [--epsilon E] [--margin D] [--timeout S] [--deadline S]
+              [--read-only] [--raw] [--spark URL]"""
 _DESCRIPTION = """\
 Query rows that are only probably true, and get each answer's probability.
 With no -c or -f, probdb is a shell on a terminal and reads a script from a pipe."""
@@ -47,7 +47,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         ("method", "M", SETTINGS["method"].expected),
         ("numbers", "N", SETTINGS["numbers"].expected),
         ("epsilon", "E", "relative error to accept, such as 0.01 (default: exact)"),
+        ("margin", "D", "absolute error to accept, such as 0.005 (default: exact)"),
         ("timeout", "S", "seconds for compiling and sampling, or none (default: 60)"),
+        ("deadline", "S", "seconds for each whole query (default: none)"),
     ):
         kind = _flag_type(name)
         add(f"--{name}", type=kind, default=argparse.SUPPRESS, metavar=placeholder, help=meaning)

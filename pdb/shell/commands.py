@@ -15,7 +15,7 @@ from .settings import FORMATS, SETTINGS, choice
 from .statements import explanation, without_evidence
 
 if TYPE_CHECKING:
-    from ..explain.explanation import Explanation
+    from .. import Explanation
     from .session import Session
 
 DECLARE_OPTIONS: dict[str, words.Converter] = {
@@ -188,8 +188,7 @@ def _influence(session: "Session", text: str) -> None:
     options, query = words.take_options(text, INFLUENCE_OPTIONS)
     _require(query)
     top = options.pop("top", session.options.get("top"))
-    if "timeout" in session.options:
-        options["timeout"] = session.options["timeout"]
+    options |= session.settings("timeout", "deadline")
     with session.working("weighing rows") as database:
         ranking = database.influence(without_evidence(query, ".influence"), **options)
     session.printer.scores(["table", "row", options.get("measure", "gradient")], ranking[:top])

@@ -7,10 +7,8 @@ from contextlib import suppress
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion, PathCompleter
 from prompt_toolkit.document import Document
 
-from ..database import Database
+from .. import Database
 from ..errors import Error
-from ..logic.schema import View
-from ..sql.quoting import quote
 from .commands import COMMANDS, DECLARE_OPTIONS, INFLUENCE_OPTIONS, LOAD_OPTIONS
 from .scanning import scan
 from .settings import FORMATS, SETTINGS
@@ -84,11 +82,7 @@ class ShellCompleter(Completer):
 
     def _columns_by_table(self) -> dict[str, list[str]]:
         with suppress(Error):
-            listed = self._database._catalog.listed().values()
-            tables = [
-                t.table if isinstance(t, View) else t for t in listed if not isinstance(t, Error)
-            ]
-            return {table.name: [column.name for column in table.columns] for table in tables}
+            return {table.name: list(table.columns) for table in self._database.tables()}
         return {}
 
 
@@ -106,4 +100,5 @@ def _names(word: str, names: Iterable[str], kind: str) -> Iterator[Completion]:
     for name in names:
         if name.lower().startswith(word.lower().removeprefix('"')) and name.isprintable():
             plain = name.isidentifier() and name.lower() not in KEYWORDS
-            yield Completion(name if plain else quote(name), -len(word), display_meta=kind)
+            quoted = '"' + name.replace('"', '""') + '"'
+            yield Completion(name if plain else quoted, -len(word), display_meta=kind)

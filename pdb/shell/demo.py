@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ..explain.text import to_text
 from . import terminal
 from .commands import load_file
 from .session import Session
@@ -31,9 +30,10 @@ def run_demo(session: Session) -> None:
     for name in ("takes", "causes", "serious"):
         load_file(session, name, str(Path(__file__).with_name(f"demo_{name}.csv")))
         terminal.write(["", name])
-        session.printer.plain(*session.database._execute(f"FROM {name}", None))
+        rows = session.database.execute(f"FROM {name}")
+        session.printer.plain(rows.columns, rows)
     for question, query in _QUESTIONS:
         terminal.write(["", "", question, "", f"probdb> {query.rstrip('.')};"])
         session.printer.result(session.database.query(query))
-        terminal.write(["", to_text(session.database.explain(query)._report, with_sql=False)])
+        terminal.write(["", str(session.database.explain(query)).partition("\n\nSQL\n")[0]])
     terminal.write(["", "", _NEXT])

@@ -17,7 +17,7 @@ from .arguments import parse_arguments
 from .settings import SETTINGS
 
 if TYPE_CHECKING:
-    from ..database import Database
+    from .. import Database
     from .session import Session
 
 # What a Unix shell reports for a program that a signal has ended.
@@ -73,7 +73,7 @@ def _run(arguments: Namespace) -> int:
 
 
 def _open_database(arguments: Namespace) -> "Database":
-    from ..database import connect
+    from .. import connect
     from .attaching import spark_session
 
     target = arguments.database if arguments.spark is None else spark_session(arguments.spark)

@@ -10,10 +10,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from .. import Result
 from ..common.answers import Row
-from ..common.formatting import counted, printable, value_text
+from ..common.formatting import counted, distinct_names, printable, value_text
 from ..common.tabulation import TextColumn, answer_columns, plain_columns, text_table
-from ..execution.result import Result, distinct_names
 from . import terminal
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
@@ -31,7 +31,9 @@ class Printer:
     def result(self, result: Result) -> None:
         if self.format == "table":
             notes = [result.method] if result.exact else [result.method, "~ marks an estimate"]
-            self._table(result._text_columns(self._limit()), len(result), *notes)
+            bounds = None if result.exact else result.bounds[: self._limit()]
+            columns = answer_columns(result.columns, result[: self._limit()], bounds)
+            self._table(columns, len(result), *notes)
         elif result.exact:
             self._records(result.columns, result.rows)
         else:

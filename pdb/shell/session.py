@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..database import Database
+from .. import Database
 from ..errors import Error, LimitError, QueryError
 from . import terminal
 from .commands import LOAD_OPTIONS, run_command
@@ -34,7 +34,7 @@ class Session:
         self.failed = False
         self._open_scripts: list[str] = []
         self._display = ProgressDisplay()
-        database._progress = self._display.report
+        database.progress = self._display.report
 
     def run(self, statements: Iterable[Statement], origin: str | None = None) -> bool:
         """Run statements until one fails, and return whether none did."""
@@ -75,6 +75,10 @@ class Session:
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
                     terminal.warn(message)
+
+    def settings(self, *names: str) -> dict[str, Any]:
+        """Those of these options that have been set."""
+        return {name: self.options[name] for name in names if name in self.options}
 
     def confirm(self, text: str) -> None:
         """Tell a person that something was done. Scripts stay quiet."""

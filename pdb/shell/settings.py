@@ -47,19 +47,20 @@ def _count(meaning: str, least: int) -> Setting:
     return Setting(meaning, expected, int, lambda value: value >= least, ("none",))
 
 
+def _seconds(meaning: str) -> Setting:
+    expected = "a positive number of seconds"
+    return Setting(meaning, expected, float, lambda value: 0 < value < math.inf, ("none",))
+
+
 SETTINGS = {
     "method": choice("how queries are answered", get_args(Method)),
     "numbers": choice("floats, exact fractions, or SymPy expressions", get_args(Numbers)),
     "epsilon": _share("relative error to accept; none is exact", "none"),
-    "delta": _share("chance that an estimate misses epsilon"),
+    "margin": _share("absolute error to accept; none is exact", "none"),
+    "delta": _share("chance that an estimate misses epsilon or margin"),
     "top": _count("keep only this many most probable answers", 1),
-    "timeout": Setting(
-        "seconds for compiling and sampling",
-        "a positive number of seconds",
-        float,
-        lambda value: 0 < value < math.inf,
-        ("none",),
-    ),
+    "timeout": _seconds("seconds for compiling and sampling"),
+    "deadline": _seconds("seconds for a whole query"),
     "seed": _count("makes sampling repeatable", 0),
     "rows": _count("most rows in a table on a terminal", 1),
 }

@@ -5,19 +5,20 @@ settings of the session.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from ..errors import DataError, Error, QueryError, did_you_mean
-from ..load.loading import load
 from ..logic.schema import Column, Table, View
 from ..sql import trees
 from ..sql.quoting import quote, split_name
 from ..storage import declarations, functions
 from ..storage.catalog import Catalog
 from ..storage.checks import check_declared
-from ..storage.declarations import Declaration, Names
-from ..storage.duck import DuckDBEngine
+from ..storage.declarations import Declaration, Names, probability_like, undeclared_warning
+from ..storage.duck import DuckDBEngine, Parameters
+from ..storage.store import Output, Special
 from .dialect import backquote, source_of, to_spark
 from .engine import SparkEngine
 from .types import column_of, portable, spark_name
@@ -39,6 +40,7 @@ class SparkCatalog:
     def __init__(self, session: Any, read_only: bool) -> None:
         self.engine = SparkEngine(session, read_only)
         self._session = session
+        self._undeclared: set[str] = set()  # as last found
 
     def engine_name(self) -> str:
         return "Spark"
@@ -88,12 +90,31 @@ class SparkCatalog:
             check_declared(self.engine, table)
             self._store(entry, declaration)
 
-    def load(self, name: str, source: object, *, replace: bool, **options: Any) -> None:
+    def size(self, table: Table) -> None:
+        return None
+
+    def execute(self, sql: str, params: Parameters | None, special: Special) -> Output:
+        return special(sql, params) or self.engine.execute(sql, params)
+
+    def overlooked(self, table: Table) -> list[str]:
+        entry = next((name for name, its in self.engine.tables.items() if its == table), None)
+        if entry in self._undeclared and (name := probability_like(table.columns)):
+            return [undeclared_warning(table.name, name)]
+        return []
+
+    def may_vary(self, table: Table) -> bool:
+        return False  # views must be deterministic, since nothing here can tell
+
+    def copy_of(self, table: Table) -> Table:
+        return table
+
+    @contextmanager
+    def receiving(self, name: str, replace: bool) -> Iterator[Catalog]:
         """Read on the driver, into a temporary view. Spark's own readers suit large files."""
         self.engine.require_writable()
         local = Catalog(DuckDBEngine())
         try:
-            load(local, name, source, **options)
+            yield local
             entry = local.existing(name)
             declaration, columns = local.declaration(entry) or Declaration(), local.columns(entry)
             _require_numbers(declaration.applied_to(Table(name, "", columns)))
@@ -164,6 +185,7 @@ class SparkCatalog:
         else:
             properties = self._session.sql(f"SHOW TBLPROPERTIES {entry.full}").collect()
             text = dict(map(tuple, properties)).get(_PROPERTY)
+        (self._undeclared.discard if text else self._undeclared.add)(entry.full)
         return declarations.from_text(entry.name, text)
 
     def _store(self, entry: _Entry, declaration: Declaration) -> None:

@@ -15,6 +15,7 @@ from ..errors import QueryError
 from ..sql import trees
 from ..sql.quoting import quote
 from ..sql.trees import Tree
+from ..storage.engine import OPTIONAL_ORDER
 from .types import spark_name
 
 # A `Table.source` is this schema, then the table's whole Spark name as one identifier.
@@ -79,7 +80,10 @@ def to_spark(tree: Tree, context: Context, pretty: bool = False) -> str:
             return rule(*node.expressions)
         return _NODES[type(node)](node) if type(node) in _NODES else node
 
-    return rewritten(tree.copy()).sql("spark", copy=False, pretty=pretty)
+    tree = tree.copy()
+    if (order := tree.args.get("order")) and order.meta.get(OPTIONAL_ORDER):
+        order.pop()  # it would cost a shuffle
+    return rewritten(tree).sql("spark", copy=False, pretty=pretty)
 
 
 def _reads_row_ids(table: exp.Table) -> bool:

@@ -4,22 +4,24 @@ import hashlib
 import os
 import re
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlglot import parse_one
 
-from ..common.answers import Row
 from ..common.caching import cached_method
+from ..common.columns import Row, Values
 from ..errors import DataError, Error, QueryError
-from ..logic.schema import Table
-from ..sql.quoting import quote_text
+from ..logic.schema import Column, Table
+from ..sql.quoting import quote, quote_text
 from ..sql.trees import Tree
 from ..storage.checks import check_probabilities
 from ..storage.duck import DuckDBEngine, Parameters
+from ..storage.engine import Candidate, LocalRoute, Route, T
 from . import expressions
 from .dialect import Side, backquote, to_spark
 
@@ -41,7 +43,7 @@ _NEEDED_SETTINGS = {
 class SparkEngine:
     """An `Engine` on a caller's session, which stays open. Threads take turns."""
 
-    distributed = True
+    row_position = "NULL"
 
     def __init__(self, session: Any, read_only: bool) -> None:
         self.session = session
@@ -61,6 +63,9 @@ class SparkEngine:
         self._closed = True
         self.scratch.close()
 
+    def require(self, feature: str) -> None:
+        raise QueryError(f"{feature} is not supported on Spark.")
+
     def render(self, tree: Tree, pretty: bool = False) -> str:
         with self.snapshot():
             return to_spark(tree, self, pretty)
@@ -77,6 +82,9 @@ class SparkEngine:
                 self._guarding = True
 
     def rows(self, sql: str) -> list[Row]:
+        return list(zip(*self.columns(sql), strict=True))
+
+    def columns(self, sql: str, many: bool = False) -> list[Values]:
         with self.snapshot():
             return self.collect(self.session.sql(sql))
 
@@ -88,9 +96,9 @@ class SparkEngine:
             for name, column in zip(table.column_names, table.columns, strict=True)
         }
 
-    def collect(self, frame: Frame) -> list[Row]:
+    def collect(self, frame: Frame) -> list[Values]:
         table = frame.toDF(*(f"c{n}" for n in range(len(frame.columns)))).toArrow()
-        return list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+        return [column.to_pylist() for column in table.columns]
 
     def execute(self, sql: str, parameters: Parameters | None) -> tuple[list[str], list[Row]]:
         """Spark's own SQL. Returns column names and rows."""
@@ -164,6 +172,21 @@ class SparkEngine:
     def sides(self, sql: str) -> list[Side]:
         return expressions.sides_of_equality(sql, self.scratch)
 
+    def deferred(self, write: Callable[[], T]) -> Callable[[], T]:
+        text = write()  # tables are known only within their snapshot
+        return lambda: text
+
+    def guard(self, tables: Sequence[Table]) -> None:
+        """`table` checks each probability as it is read."""
+
+    def surely_distinct(self, candidates: Collection[Candidate]) -> set[Candidate]:
+        return {each for each in candidates if self._has_distinct_bits(*each)}
+
+    def grounded_route(self, local: LocalRoute) -> Route:
+        from .grounding import answer_on_executors
+
+        return partial(answer_on_executors, self)
+
     def memory_limit(self) -> int:
         """For the kernel in one task. Spark's own memory is set as usual."""
         size = self.session.conf.get("memory_limit", _DEFAULT_MEMORY).strip("'\" ")
@@ -178,6 +201,17 @@ class SparkEngine:
         name = "probdb_" + hashlib.sha256(f"{time_zone} {sql}".encode()).hexdigest()[:24]
         self.session.udf.register(name, expressions.function_for(sql, self.scratch, time_zone))
         return name
+
+    def _has_distinct_bits(self, table: Table, key: Sequence[Column]) -> bool:
+        """Neighbouring integers share a word of bits, which leaves far fewer groups to shuffle."""
+        if key[-1].type not in ("INTEGER", "BIGINT"):
+            return False
+        *others, last = names = [quote(column.name) for column in key]
+        rows = f"{table.source} WHERE {' AND '.join(f'{name} IS NOT NULL' for name in names)}"
+        bits = f"bit_count(bit_or(1::BIGINT << ({last} & 31)::INT))"
+        words = f"{rows} GROUP BY {', '.join([*others, f'{last} >> 5'])}"
+        clashes = f"SELECT 1 FROM {words} HAVING {bits} < count(*)"
+        return not self.rows(self.verbatim(f"SELECT count(*) FROM ({clashes})"))[0][0]
 
     def _number_rows(self, table: str, columns: str) -> str:
         """A view of a table with `rowid`. Spark's numbers can be relied on only once stored."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from pyspark.sql import functions as F
 
-from ..common.answers import Answers
+from ..common.answers import Answers, Bounds
 from ..common.options import Options
 from ..errors import LimitError, QueryError
 from ..ground.counting import State
@@ -38,15 +38,18 @@ def answer_on_executors(
 ) -> Answers:
     """As `ground.route.answer_by_lineage`. Only the answers come to the driver."""
     with engine.snapshot():
-        rows = engine.collect(counted_answers(engine, query, options, given))
-    rows.sort(key=lambda row: -row[-5])
-    states = {row[-2] for row in rows}
+        counted = engine.collect(counted_answers(engine, query, options, given))
+    *values, probabilities, lows, highs, states, reasons = counted
     approximated = options.method == "approx" or State.APPROXIMATE in states
+    unfinished = (
+        why for why, state in zip(reasons, states, strict=True) if state == State.UNFINISHED
+    )
     return Answers(
-        [row[:-4] for row in rows],
+        values,
+        probabilities,
         "approx" if approximated else "dldd",
-        None if states <= {State.EXACT} else [row[-4:-2] for row in rows],
-        next((row[-1] for row in rows if row[-2] == State.UNFINISHED), None),
+        None if set(states) <= {State.EXACT} else Bounds(lows, highs),
+        next(unfinished, None),
     )
 
 

@@ -1,23 +1,27 @@
 """The tables of a database, with what has been declared about them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from hashlib import sha256
+from itertools import starmap
 
 from ..common.answers import Row
 from ..errors import DataError, Error, QueryError, did_you_mean
 from ..logic.schema import Column, Key, Table, View
 from ..parse.names import fold
-from ..sql.quoting import quote, quote_text, split_name
-from . import declarations, functions, views
+from ..sql.quoting import quote, quote_each, quote_text, split_name
+from . import declarations, functions, statements, views
 from .checks import check_declared
-from .declarations import Declaration, Names
-from .duck import DuckDBEngine
-from .entries import Entry, Path, listing
+from .declarations import Declaration, Names, probability_like, undeclared_warning
+from .duck import DuckDBEngine, Parameters
+from .entries import TEMPORARY, Entry, listing
+from .provenance import Provenance, provenance
+from .store import Output, Special
 
 # Under every collation, the text 'é' sorts before 'f' or equals another spelling of itself.
 _COLLATION_TEST = "COLUMNS(*) < 'f' OR COLUMNS(*) IN ('É', 'e\u0301')"
 LARGE_TABLE_ROWS = 100_000
-_OPAQUE_FUNCTIONS = ("query", "query_table", "json_execute_serialized_sql")
 
 
 class Catalog:
@@ -60,11 +64,49 @@ class Catalog:
     def function_kind(self, name: str) -> str | None:
         return functions.function_kind(self.engine, name)
 
-    def uncertain_sources(self, select: str) -> list[str]:
-        """The uncertain tables that a SELECT reads, directly or through views and macros."""
-        with self.engine.snapshot():
-            sources = self._sources(select, ())
-            return sorted({source.name for source in sources if isinstance(source, Entry)})
+    def size(self, table: Table) -> int | None:
+        entry = listing(self.engine).find(split_name(table.source))
+        if entry is None or entry.is_view:
+            return None
+        return int(self.engine.rows(f"SELECT count(*) FROM {table.source}")[0][0])
+
+    def receiving(self, name: str, replace: bool) -> AbstractContextManager["Catalog"]:
+        return nullcontext(self)
+
+    def execute(self, sql: str, params: Parameters | None, special: Special) -> Output:
+        return statements.execute(self, sql, params, special)
+
+    def overlooked(self, table: Table) -> list[str]:
+        if not table.certain or (table.has_rowid and not probability_like(table.columns)):
+            return []
+        behind, notes = self._behind(table), []
+        for entry in behind.undeclared:
+            if name := probability_like(self.columns(entry)):
+                notes.append(undeclared_warning(entry.name, name))
+        for file in behind.files:
+            with suppress(Error):  # its arguments come from the query around it
+                if name := probability_like(starmap(Column, self.engine.bind(f"FROM {file}"))):
+                    notes.append(
+                        f"{file} has a column {name}, but DuckDB's readers give rows that are "
+                        "certain. Load the file or name it in uncertain(...), with prob=None if "
+                        "they are."
+                    )
+        return notes
+
+    def may_vary(self, table: Table) -> bool:
+        return not table.has_rowid and self._behind(table).order_dependent
+
+    def copy_of(self, table: Table) -> Table:
+        # The name follows from the source, so that the plans and SQL kept for it serve again.
+        name = f"probdb_copy_{sha256(repr(table).encode()).hexdigest()[:24]}"
+        columns = quote_each(column.name for column in table.columns)
+        select = f"FROM {table.source} AS source({columns})"
+        self.engine.until_snapshot_ends.enter_context(self.engine.temporary(select, name=name))
+        return replace(table, source=quote(*TEMPORARY, name))
+
+    def _behind(self, table: Table) -> Provenance:
+        select = f"FROM {table.source}"
+        return self.engine.remember(f"behind {select}", lambda: provenance(self, select))
 
     def declare(
         self,
@@ -109,12 +151,12 @@ class Catalog:
         return entry
 
     def _read(self, entry: Entry) -> Table | View:
-        declaration = self.declaration(entry) or Declaration()
-        table = self._table(entry, self.columns(entry), declaration)
-        if entry.is_view and not declaration.columns:
-            select = views.select_of(self.engine, entry)
-            return View(table, select, entry.path) if select else table
-        return table
+        declaration = self.declaration(entry)
+        table = self._table(entry, self.columns(entry), declaration or Declaration())
+        if not entry.is_view or (declaration and not self._unfixed(entry)):
+            return table
+        select = views.select_of(self.engine, entry)
+        return View(table, select, entry.path) if select else table
 
     def _columns(self, entry: Entry) -> tuple[Column, ...]:
         if entry.is_view:
@@ -174,36 +216,20 @@ class Catalog:
 
     def _require_fixed_rows(self, view: Entry) -> None:
         """A declared view's rows are events of their own, so they must depend on no others."""
-        for source in self._sources(views.select_of(self.engine, view), view.path):
-            if isinstance(source, Entry):
-                source = f"reads the uncertain table {source.name}"
+        for reason in self._unfixed(view):
             raise QueryError(
-                f"View {view.name} {source}, so it cannot have a declaration of its own. "
+                f"View {view.name} {reason}, so it cannot have a declaration of its own. "
                 "Leave it undeclared (prob=None), or store its rows in a table."
             )
 
-    def _sources(self, select: str | None, path: Path) -> Iterator[Entry | str]:
-        """What a SELECT's rows may vary with: uncertain tables, and other causes in words."""
-        waiting, seen = [(select, path)], set()
-        while waiting:
-            select, path = waiting.pop()
-            if select is None or (select, path) in seen:
-                continue
-            seen.add((select, path))
-            for kind, name in views.references(self.engine, select):
-                if kind == "sample":
-                    yield "takes a sample"
-                elif kind == "table" and (entry := listing(self.engine).find(name, path)):
-                    if (self.declaration(entry) or Declaration()).prob is not None:
-                        yield entry
-                    elif entry.is_view:
-                        waiting.append((views.select_of(self.engine, entry), entry.path))
-                elif kind == "function":
-                    function = self.function_kind(name[0])
-                    if function == "volatile" or fold(name[0]) in _OPAQUE_FUNCTIONS:
-                        yield f"calls {name[0]}()"
-                    elif function == "user macro":
-                        waiting += [(b, path) for b in functions.macro_bodies(self.engine, name[0])]
+    def _unfixed(self, view: Entry) -> list[str]:
+        """Why a view's rows are not always the same, if they are not."""
+
+        def reasons() -> list[str]:
+            behind = provenance(self, views.select_of(self.engine, view), view.path)
+            return [f"reads the uncertain table {e.name}" for e in behind.uncertain] + behind.random
+
+        return self.engine.remember(f"unfixed {view.source}", reasons)
 
 
 def _is_constrained(table: Table, checks: set[str]) -> bool:

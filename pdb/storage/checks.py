@@ -11,7 +11,6 @@ from ..logic.schema import Column, Key, Table
 from ..sql.quoting import quote, quote_each
 from .engine import Engine
 from .rounding import check_joined_integers
-from .surveys import surely_distinct
 
 _PROBABILITY_TYPE = re.compile(
     r'U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|FLOAT|DECIMAL.*|VARCHAR|"NULL"'
@@ -29,22 +28,27 @@ def check_tables(
 ) -> None:
     """Raise DataError for a bad probability, an overfull block, or a broken one of `keys`."""
     uncertain = [table for table in dict.fromkeys(tables) if not table.certain]
-    if not engine.distributed:  # which checks probabilities as it reads them
-        check_probabilities(engine, uncertain)
-    for table in uncertain:
-        if table.exclusive is not None:
-            _check_blocks(engine, table, table.exclusive)
-    declared = dict.fromkeys((table, key.columns) for table, key in keys if not key.enforced)
-    sound = surely_distinct(engine, [(table, key) for table, key in declared if table.large])
-    for table, columns in (key for key in declared if key not in sound):
-        _check_key(engine, table, columns)
+    engine.guard(uncertain)
+    _check_structure(engine, uncertain, keys)
 
 
 def check_declared(engine: Engine, table: Table) -> None:
     """Check all that is declared about one table."""
-    if engine.distributed and not table.certain:
-        check_probabilities(engine, [table])
-    check_tables(engine, [table], [(table, key) for key in table.keys])
+    uncertain = [] if table.certain else [table]
+    check_probabilities(engine, uncertain)
+    _check_structure(engine, uncertain, [(table, key) for key in table.keys])
+
+
+def _check_structure(
+    engine: Engine, uncertain: Sequence[Table], keys: Iterable[tuple[Table, Key]]
+) -> None:
+    for table in uncertain:
+        if table.exclusive is not None:
+            _check_blocks(engine, table, table.exclusive)
+    declared = dict.fromkeys((table, key.columns) for table, key in keys if not key.enforced)
+    sound = engine.surely_distinct(declared)
+    for table, columns in (key for key in declared if key not in sound):
+        _check_key(engine, table, columns)
 
 
 def check_probabilities(engine: Engine, tables: Sequence[Table]) -> None:
@@ -99,8 +103,7 @@ def _check_texts(engine: Engine, table: Table) -> None:
 def _row_error(engine: Engine, table: Table, condition: str, fault: str) -> DataError:
     column = _probability(table)
     names = quote_each(other.name for other in (*table.value_columns, column))
-    place = "NULL" if engine.distributed else "row_number() OVER ()"
-    numbered = f'(SELECT {place} AS "probdb row", {names} FROM {table.source})'
+    numbered = f'(SELECT {engine.row_position} AS "probdb row", {names} FROM {table.source})'
     number, *values, value = _rows(engine, f"SELECT * FROM {numbered} WHERE {condition} LIMIT 1")[0]
     row = f"row {number}" if number else "a row"
     row += f" ({_assignments(table.value_columns, values)})" if values else ""
@@ -128,14 +131,6 @@ def _check_key(engine: Engine, table: Table, key: tuple[Column, ...]) -> None:
     names = quote_each(column.name for column in key)
     complete = " AND ".join(f"{quote(column.name)} IS NOT NULL" for column in key)
     rows = f"{table.source} WHERE {complete}"
-    if engine.distributed and key[-1].type in ("INTEGER", "BIGINT"):
-        # Neighbouring numbers share a word of bits, which leaves far fewer groups to shuffle.
-        *others, last = (quote(column.name) for column in key)
-        bits = f"bit_count(bit_or(1::BIGINT << ({last} & 31)::INT))"
-        words = f"{rows} GROUP BY {', '.join([*others, f'{last} >> 5'])}"
-        clashes = f"SELECT 1 FROM {words} HAVING {bits} < count(*)"
-        if not _rows(engine, f"SELECT count(*) FROM ({clashes})")[0][0]:
-            return
     sql = f"SELECT count(*), {names} FROM {rows} GROUP BY ALL HAVING count(*) > 1 LIMIT 1"
     for count, *values in _rows(engine, sql):
         raise DataError(

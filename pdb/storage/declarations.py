@@ -7,18 +7,19 @@ role has gone, and either kind of comment survives the loss of the other.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..errors import DataError, QueryError, did_you_mean
-from ..logic.schema import Key, Table
+from ..logic.schema import Column, Key, Table
 from ..parse.names import fold
 from ..sql.quoting import quote, quote_text
 from .duck import DuckDBEngine
 from .entries import Entry
 
 FORMAT = 1
+PROBABILITY_NAMES = ("p", "prob", "probability", "confidence", "match_probability")
 _MARK = "probdb:"
 
 Names = str | Sequence[str]
@@ -65,6 +66,19 @@ class Declaration:
             keys=(Key(tuple(map(column, self.key)), enforced=False),) if self.key else (),
             exclusive=None if self.exclusive is None else tuple(map(column, self.exclusive)),
         )
+
+
+def probability_like(columns: Iterable[Column]) -> str | None:
+    """The name of a column that `load` would take for the probability."""
+    named = (column for column in columns if fold(column.name) in PROBABILITY_NAMES)
+    return next((c.name for c in named if c.type.startswith(("DOUBLE", "FLOAT", "DECIMAL"))), None)
+
+
+def undeclared_warning(table: str, column: str) -> str:
+    return (
+        f"{table} has a column {column} but no declaration, so its rows count as certain. "
+        f'Declare it with prob="{column}", or with prob=None if they are.'
+    )
 
 
 def read(engine: DuckDBEngine, entry: Entry, columns: Sequence[str]) -> Declaration | None:

@@ -3,21 +3,27 @@
 import itertools
 import os
 import re
+import sys
 import tempfile
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import lru_cache
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import duckdb
 
-from ..common.answers import Row
+from ..common import deadline
+from ..common.columns import ARRAY_TYPES, ROWS_AT_ONCE, Row, Values, making_rows, to_columns
 from ..errors import DataError, Error, LimitError, QueryError
+from ..logic.schema import Table
 from ..sql.quoting import quote_text
 from ..sql.trees import Tree
+from . import surveys
 from .cancelling import forwarding_interrupts
+from .checks import check_probabilities
+from .engine import Candidate, LocalRoute, Route
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -35,12 +41,17 @@ _HEADER_BYTES, _BLOCK_BYTES = 3 << 12, 1 << 18  # what a DuckDB file is made of
 _LONGEST_KEPT = 100_000
 _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
-# In place of DuckDB's messages, where the cause lies with probdb.
+ABORTED = (
+    "DuckDB has aborted the open transaction, so none of its changes will be kept. "
+    "Run ROLLBACK, and then repeat them."
+)
+# In place of DuckDB's messages, where the cause lies with probdb or they give no advice.
 _HINTS = {
     r"^Catalog Error: .*Function with name (conf|expected) does not exist": (
-        "conf() and expected() work only in a query, and in the shell's CREATE TABLE ... AS a "
-        "query. Other SQL ignores uncertainty."
+        "conf() and expected() work only in a query, and where CREATE TABLE AS, INSERT or COPY "
+        "saves its answers. Other SQL ignores uncertainty."
     ),
+    r"^TransactionContext Error: Current transaction is aborted": ABORTED,
     r'^Conversion Error: .* -> "NULL"\)': (
         "A column that was loaded without any value has no type yet. Give it one, as in "
         "ALTER TABLE t ALTER c TYPE INTEGER."
@@ -48,7 +59,7 @@ _HINTS = {
 }
 
 # Engines on one connection share its transaction, so they share a lock too.
-_locks: WeakKeyDictionary[Connection, AbstractContextManager[Any]] = WeakKeyDictionary()
+_locks: "WeakKeyDictionary[Connection, threading.RLock]" = WeakKeyDictionary()
 _kept: WeakKeyDictionary[Connection, dict[str, Any]] = WeakKeyDictionary()
 _serial_numbers = itertools.count(1)
 
@@ -56,7 +67,7 @@ _serial_numbers = itertools.count(1)
 class DuckDBEngine:
     """An `Engine` in memory, on a file, or on a caller's connection. Threads take turns."""
 
-    distributed = False
+    row_position = "row_number() OVER ()"
 
     def __init__(
         self, target: str | os.PathLike[str] | Connection | None = None, read_only: bool = False
@@ -68,6 +79,7 @@ class DuckDBEngine:
         self.kept = _kept.setdefault(self._connection, {})  # for the catalog, between snapshots
         self._closed = False
         self._remembered: dict[str, Any] | None = None  # None outside a snapshot
+        self.until_snapshot_ends = ExitStack()  # holds temporary tables
 
     def close(self) -> None:
         """Close the connection, unless it is the caller's."""
@@ -75,6 +87,9 @@ class DuckDBEngine:
             self._closed = True
             if self._owned:
                 self._connection.close()
+
+    def require(self, feature: str) -> None:
+        """DuckDB has them all."""
 
     def render(self, tree: Tree, pretty: bool = False) -> str:
         try:
@@ -93,7 +108,15 @@ class DuckDBEngine:
 
     def rows(self, sql: str, parameters: Parameters | None = None) -> list[Row]:
         with self.connection() as connection:
-            return connection.execute(_parsed(connection, sql), parameters).fetchall()
+            return _fetched(connection.execute(_parsed(connection, sql), parameters))
+
+    def columns(self, sql: str, many: bool = False) -> list[Values]:
+        with self.connection() as connection:
+            types = [str(c[1]) for c in connection.execute(_parsed(connection, sql)).description]
+            # Importing NumPy takes longer than a small query.
+            if (many or "numpy" in sys.modules) and ARRAY_TYPES.issuperset(types):
+                return list(connection.fetchnumpy().values())
+            return to_columns(_fetched(connection), len(types))
 
     def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
@@ -105,7 +128,7 @@ class DuckDBEngine:
             if self._remembered:
                 self._remembered.clear()
             connection.execute(sql, parameters)
-            return [column[0] for column in connection.description or ()], connection.fetchall()
+            return [column[0] for column in connection.description or ()], _fetched(connection)
 
     def bind(self, select: str) -> list[tuple[str, str]]:
         """The names and types of a SELECT's columns. A failure spares an open transaction."""
@@ -122,13 +145,14 @@ class DuckDBEngine:
         with self.lock, _translated(quoting_sql):
             if self._closed:
                 raise Error("The database is closed.")
-            with forwarding_interrupts(self._connection.interrupt):
+            stop = self._connection.interrupt
+            with deadline.cancelling(stop), forwarding_interrupts(stop):
                 yield self._connection
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
         """A transaction that an exception rolls back, or else the one that is already open."""
-        with self.lock:
+        with deadline.acquired(self.lock):
             if self._remembered is not None:
                 yield
                 return
@@ -137,15 +161,26 @@ class DuckDBEngine:
                 self._remembered = {}
                 if ours:
                     self.rows("BEGIN TRANSACTION READ ONLY" if self.read_only else "BEGIN")
-                yield
+                with ExitStack() as self.until_snapshot_ends:
+                    yield
                 if ours:
                     self.rows("COMMIT")
-            except BaseException:
+            except BaseException as error:
                 if ours:
                     self.attempt("ROLLBACK")
+                elif isinstance(error, Error) and self.is_aborted() and ABORTED not in str(error):
+                    error.args = (f"{error}\n{ABORTED}",)
                 raise
             finally:
                 self._remembered = None
+
+    def is_aborted(self) -> bool:
+        """Whether a failure has ended the caller's transaction, which now takes only ROLLBACK."""
+        try:
+            self.rows("SELECT 1")
+        except Error as error:
+            return ABORTED in str(error)
+        return False
 
     def in_transaction(self) -> bool:
         # Trying BEGIN would abort an open transaction. Outside one, each statement has its own.
@@ -162,10 +197,12 @@ class DuckDBEngine:
             return known[key]
 
     @contextmanager
-    def temporary(self, sql: str, parameters: Parameters | None = None) -> Iterator[str]:
-        name = temporary_name()
+    def temporary(
+        self, sql: str, parameters: Parameters | None = None, name: str = ""
+    ) -> Iterator[str]:
+        name = name or temporary_name()
         try:
-            self.rows(f"CREATE TEMP TABLE {name} AS {sql}", parameters)
+            self.rows(f"CREATE OR REPLACE TEMP TABLE {name} AS {sql}", parameters)
             yield name
         finally:
             self.attempt(f"DROP TABLE IF EXISTS temp.main.{name}")
@@ -179,6 +216,18 @@ class DuckDBEngine:
         if self.read_only:
             raise QueryError("The database is open read-only, so it cannot be changed.")
 
+    def deferred(self, write: Callable[[], T]) -> Callable[[], T]:
+        return write
+
+    def guard(self, tables: Sequence[Table]) -> None:
+        check_probabilities(self, tables)
+
+    def surely_distinct(self, candidates: Collection[Candidate]) -> set[Candidate]:
+        return surveys.surely_distinct(self, [each for each in candidates if each[0].large])
+
+    def grounded_route(self, local: LocalRoute) -> Route:
+        return partial(local, self)
+
     def memory_limit(self) -> int:
         amount, unit = self._setting("memory_limit").split()
         return int(float(amount) * 2 ** _BYTES[unit])
@@ -188,6 +237,16 @@ class DuckDBEngine:
 
     def _setting(self, name: str) -> Any:
         return self.rows(f"SELECT current_setting('{name}')")[0][0]
+
+
+def _fetched(connection: Connection) -> list[Row]:
+    rows = connection.fetchmany(ROWS_AT_ONCE)
+    if len(rows) == ROWS_AT_ONCE:
+        with making_rows():
+            while more := connection.fetchmany(ROWS_AT_ONCE):
+                rows += more
+                deadline.check()
+    return rows
 
 
 def _parsed(connection: Connection, sql: str) -> Any:
@@ -255,6 +314,11 @@ def _translated(quoting_sql: bool = False) -> Iterator[None]:
         raise
     except Exception as error:
         # The client also raises plain Python errors, for values that it cannot convert.
+        if "exceeded maximum execution time" in str(error):
+            raise LimitError(
+                "A statement reached DuckDB's own time limit. "
+                "Raise it with SET max_execution_time = ... (0 lifts it)."
+            ) from None
         if isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted":
             raise KeyboardInterrupt from None
         message = str(error) if quoting_sql else _SQL_EXCERPT.sub("", str(error))

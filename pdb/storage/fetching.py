@@ -9,16 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from ..common.answers import Row
+from ..common.columns import ARRAY_TYPES, Row
 from ..logic.schema import ROW_ID, Table
 from ..sql import trees
 from ..sql.trees import Tree, select_from
 from .engine import Engine
 
-# Arrays hold these exactly, and turn into Python values much faster than rows do.
-ARRAY_TYPES = frozenset(
-    ["BOOLEAN", "TINYINT", "SMALLINT", "INTEGER", "BIGINT", "DOUBLE", "VARCHAR"]
-)
 # Up to this many rows are fetched for each that is wanted, rather than list those.
 _MOST_WASTE = 4
 

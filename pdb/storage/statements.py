@@ -1,37 +1,42 @@
 """Runs ordinary SQL, which ignores uncertainty but keeps declarations true."""
 
-import warnings
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from duckdb import Statement, StatementType
 
-from ..common.answers import Row
-from ..errors import DataError, Error, QueryError
+from ..errors import DataError, Error, QueryError, warn_of_uncertainty
 from ..logic.schema import Table
 from ..parse.literals import check_text
 from ..parse.names import fold
-from .catalog import Catalog
+from ..sql.quoting import split_name
 from .checks import check_probabilities
 from .declarations import Declaration
 from .duck import Parameters
 from .entries import TEMPORARY, Entry, listing
 from .probability_type import ProbabilityColumn, find_probability_column
+from .provenance import provenance
+from .store import Output, Special
+from .transfers import find_transfer
 
-Output = tuple[list[str], list[Row]]
+if TYPE_CHECKING:
+    from .catalog import Catalog
 
 _WRITES = (StatementType.INSERT, StatementType.UPDATE, StatementType.MERGE_INTO, StatementType.COPY)
 _READS = (StatementType.SELECT, StatementType.TRANSACTION, StatementType.SET)
 # Neither BEGIN nor CHECKPOINT, which is a CALL, can run inside a transaction.
 _BARE = (StatementType.TRANSACTION, StatementType.CALL)
+_COPIES = (StatementType.CREATE, StatementType.INSERT, StatementType.COPY)
+_COMMIT = re.compile(r"(?:^|\*/)\s*(commit|end)\b", re.IGNORECASE | re.MULTILINE)
+_READS_TABLE = re.compile(r"\b(from|table|select|pivot|unpivot)\b", re.IGNORECASE)
 _EXPORT_WARNING = "EXPORT DATABASE leaves out declarations. Declare the tables again after IMPORT."
 
 
-def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Output:
+def execute(catalog: "Catalog", sql: str, params: Parameters | None, special: Special) -> Output:
     """Run statements, all or none. Returns the last one's column names and rows, if it has any."""
-    if not isinstance(sql, str):
-        raise QueryError(f"Expected the text of a SQL statement, not {type(sql).__name__}.")
     check_text(sql)
     engine = catalog.engine
     with engine.connection(quoting_sql=True) as connection:
@@ -47,7 +52,10 @@ def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Out
         try:
             with engine.snapshot() if together else nullcontext():
                 for statement in statements:
-                    output = _run(catalog, statement, _own(params, statement), together)
+                    own = _own(params, statement)
+                    output = special(statement.query, own) or _run(
+                        catalog, statement, own, together
+                    )
         except BaseException:
             if not was_open:
                 engine.attempt("ROLLBACK")  # the statements' own BEGIN
@@ -55,7 +63,7 @@ def execute(catalog: Catalog, sql: str, params: Parameters | None = None) -> Out
     return output
 
 
-def _in_transaction(catalog: Catalog) -> bool:
+def _in_transaction(catalog: "Catalog") -> bool:
     try:
         return catalog.engine.in_transaction()
     except Error:
@@ -73,15 +81,20 @@ def _own(params: Parameters | None, statement: Statement) -> Parameters | None:
 
 
 def _run(
-    catalog: Catalog, statement: Statement, params: Parameters | None, can_undo: bool
+    catalog: "Catalog", statement: Statement, params: Parameters | None, can_undo: bool
 ) -> Output:
     engine, sql = catalog.engine, statement.query
     if statement.type == StatementType.EXPORT:
-        warnings.warn(_EXPORT_WARNING, stacklevel=4)
+        warn_of_uncertainty(_EXPORT_WARNING)
+    if statement.type == StatementType.TRANSACTION and _COMMIT.search(sql) and engine.is_aborted():
+        engine.run("ROLLBACK")  # which is what DuckDB would do, and then report success
+        raise Error("Nothing was committed: an earlier failure had aborted the transaction.")
     if statement.type in _BARE:
         names, rows = engine.run(sql, params)
     else:
         with engine.snapshot():
+            if statement.type in _COPIES:
+                _warn_of_copy(catalog, sql)
             if statement.type in (StatementType.CREATE, StatementType.ALTER):
                 names, rows = _define(catalog, sql, params)
             elif statement.type in _WRITES and can_undo:
@@ -92,7 +105,26 @@ def _run(
     return ([], []) if is_status else (names, rows)
 
 
-def _write(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
+def _warn_of_copy(catalog: "Catalog", sql: str) -> None:
+    """Where uncertain rows go to a table or file that will not say so. Declaring it is a choice."""
+    transfer = find_transfer(sql) if _READS_TABLE.search(sql) else None
+    if transfer is None or not (sources := provenance(catalog, transfer.query).uncertain):
+        return
+    if transfer.verb == "INSERT":
+        target = listing(catalog.engine).find(split_name(transfer.target))
+        if target is None or catalog.declaration(target) is not None:
+            return
+    advice = {
+        "CREATE TABLE AS": ", or use CREATE VIEW to keep the uncertainty",
+        "INSERT": ", or first declare the table, with prob=None if it is to be certain",
+    }
+    warn_of_uncertainty(
+        f"The rows of {', '.join(source.name for source in sources)} were read as if certain, and "
+        f"the copy is certain. Select conf() to save probabilities{advice.get(transfer.verb, '')}."
+    )
+
+
+def _write(catalog: "Catalog", sql: str, params: Parameters | None) -> Output:
     """Refuse a bad probability at once, except in a table that is being repaired."""
     sound = []
     for entry in _mentioned(catalog, sql):
@@ -106,7 +138,7 @@ def _write(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
     return output
 
 
-def _define(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
+def _define(catalog: "Catalog", sql: str, params: Parameters | None) -> Output:
     if column := find_probability_column(sql):
         return _define_probability(catalog, column, params)
     if "comment" not in fold(sql):
@@ -125,7 +157,7 @@ def _define(catalog: Catalog, sql: str, params: Parameters | None) -> Output:
 
 
 def _define_probability(
-    catalog: Catalog, column: ProbabilityColumn, params: Parameters | None
+    catalog: "Catalog", column: ProbabilityColumn, params: Parameters | None
 ) -> Output:
     def target() -> Entry | None:
         contents = listing(catalog.engine)
@@ -150,7 +182,7 @@ def _define_probability(
     return output
 
 
-def _mentioned(catalog: Catalog, sql: str) -> list[Entry]:
+def _mentioned(catalog: "Catalog", sql: str) -> list[Entry]:
     """The tables that a statement may be about."""
     text = fold(sql).replace('"', "")
     entries = listing(catalog.engine).entries

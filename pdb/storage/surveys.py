@@ -11,11 +11,9 @@ from typing import Any, TypeVar
 
 from ..logic.schema import Column, Table
 from ..sql.quoting import quote
-from .engine import Engine
+from .engine import Candidate, Engine
 
 T = TypeVar("T")
-# Columns of a table that perhaps hold no NULL, and on which perhaps no two rows agree.
-Candidate = tuple[Table, tuple[Column, ...]]
 
 _INTEGER = re.compile(r"U?(TINY|SMALL)INT|U?INTEGER|BIGINT")
 _BITS_PER_ROW, _MOST_BITS = 64, 1 << 28
@@ -44,13 +42,16 @@ def surely_distinct(engine: Engine, candidates: Collection[Candidate]) -> set[Ca
 
 
 def with_tiny_probabilities(engine: Engine, tables: Sequence[Table], floor: float) -> set[Table]:
-    """Those of the tables that have a probability between 0 and `floor`."""
+    """Those of the tables that may have a probability between 0 and `floor`."""
     tests = {
         table: f"SELECT 1 FROM {table.source} WHERE {p} > 0 AND {p} < {floor:e} LIMIT 1"
         for table in tables
-        if table.probability is not None and (p := quote(table.probability.name))
+        if table.probability is not None
+        and not table.symbolic
+        and (p := quote(table.probability.name))
     }
-    return {table for table, found in _ask(engine, tests).items() if found}
+    found = _ask(engine, tests)
+    return {table for table in tables if table.symbolic or found.get(table)}
 
 
 def without_nulls(engine: Engine, candidates: Sequence[Candidate]) -> set[Table]:

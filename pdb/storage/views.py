@@ -15,6 +15,9 @@ _DEFINITION = re.compile(
     re.DOTALL,
 )
 _FRAME_SCAN = re.compile(r"SELECT \* FROM \w+_scan\w*\(\) AS __duckdb\w+")
+_FILE = re.compile(r"\.(csv|tsv|parquet|json|jsonl|ndjson|gz|zst)$", re.IGNORECASE)
+_READS_FILE = re.compile(r"""['"]|read_|parquet_scan""", re.IGNORECASE)
+_CHOOSING = ("LIMIT_", "DISTINCT_MODIFIER", "WINDOW_")
 
 
 def select_of(engine: DuckDBEngine, view: Entry) -> str | None:
@@ -29,7 +32,10 @@ def select_of(engine: DuckDBEngine, view: Entry) -> str | None:
 
 
 def references(engine: DuckDBEngine, select: str) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """What a SELECT mentions, by DuckDB's own parser: a "table", "function" or "sample"."""
+    """What a SELECT mentions, by DuckDB's own parser: a "table", "file" or "function".
+
+    A "sample" is a random choice of rows, and a "choice" one among rows that tie.
+    """
     ((tree,),) = engine.rows("SELECT json_serialize_sql($1::VARCHAR, skip_null := true)", [select])
     waiting: list[tuple[object, frozenset[str]]] = [(json.loads(tree), frozenset())]
     while waiting:
@@ -45,6 +51,12 @@ def references(engine: DuckDBEngine, select: str) -> Iterator[tuple[str, tuple[s
             name = tuple(node.get("qualified_name", {}).get("path", ()))
             if node.get("type") == "BASE_TABLE" and (name[1:] or fold(name[0]) not in local):
                 yield "table", name
+            if node.get("type") == "TABLE_FUNCTION" or _FILE.search(node.get("table_name", "")):
+                start, length = node["query_location"], node["query_location_length"]
+                if _READS_FILE.match(text := select.encode()[start : start + length].decode()):
+                    yield "file", (text,)
+            if str(node.get("type")).startswith(_CHOOSING) or node.get("group_expressions"):
+                yield "choice", ()
             if "function_name" in node:
                 yield "function", (node["function_name"],)
             if node.get("sample"):

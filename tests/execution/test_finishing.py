@@ -5,8 +5,10 @@ from fractions import Fraction
 import pytest
 import sympy
 
-from probdb import QueryError
-from probdb.common.answers import Answers
+from probdb import QueryError, Result
+from probdb.common.answers import Answers, Bounds
+from probdb.common.columns import to_columns
+from probdb.common.options import Options
 from probdb.execution.finishing import finish
 from probdb.logic.formula import TRUE, Var
 from probdb.logic.query import Query
@@ -19,9 +21,16 @@ def query(*types):
     return Query(tuple(Var(f"v{i}") for i in range(len(types))), types, TRUE)
 
 
+def answers(rows, width, method="lifted", bounds=None, limit_reached=None):
+    *values, probabilities = to_columns(rows, width + 1)
+    bounds = None if bounds is None else Bounds(*to_columns(bounds, 2))
+    return Answers(values, probabilities, method, bounds, limit_reached)
+
+
 def finished(rows, types=("INTEGER",), numbers="float", bounds=None, **clauses):
     statement = Statement((query(*types),), (), **clauses)
-    return finish(statement, [Answers(rows, "lifted", bounds)], numbers)
+    found = answers(rows, len(types), bounds=bounds)
+    return Result((), finish(statement, [found], Options(numbers=numbers)))
 
 
 @pytest.mark.parametrize(
@@ -37,9 +46,9 @@ def test_the_most_probable_come_first_and_ties_by_value():
     assert finished(rows).rows == [(1, 0.9), (1, 0.5), (2, 0.5), (None, 0.5), (3, 0.1)]
 
 
-def test_many_rows_are_sorted_only_if_they_need_it():
+def test_many_rows_come_most_probable_first():
     rows = [(i, 1 / (i + 1)) for i in range(6000)]
-    assert finished(rows).rows is rows
+    assert finished(rows).rows == rows
     assert finished(rows[::-1]).rows == rows
 
 
@@ -103,8 +112,9 @@ def test_an_expectation_sums_weight_times_probability(half):
 def test_expectations_are_joined_by_group_whether_summed_already_or_not():
     weighted = query("DOUBLE", "INTEGER")
     statement = Statement((weighted, weighted), (), sums=(Sum(1, 1), Sum(1, 1)))
-    summed = Answers([(float("nan"), 7.0)], "lifted")
+    summed = answers([(float("nan"), 7.0)], 1)
     terms = [(float("nan"), 2, 0.5), (float("nan"), -4, 0.5)]
-    result = finish(statement, [summed, Answers(terms, "approx", [(0.25, 0.75)] * 2, "time")])
+    estimated = answers(terms, 2, "approx", [(0.25, 0.75)] * 2, "time")
+    result = Result((), finish(statement, [summed, estimated], Options()))
     assert [row[1:] for row in result.rows] == [(7, -1)]
     assert (result.method, result.bounds) == ("approx", [(-2.5, 0.5)])

@@ -6,12 +6,15 @@ import duckdb
 import pytest
 
 import probdb
-from probdb.common.answers import Answers
+from probdb.common.answers import Answers, Bounds
+from probdb.common.columns import to_columns
 from probdb.common.tabulation import answer_columns, text_table
 
 
 def result(columns, rows, bounds=None):
-    return probdb.Result(columns, Answers(rows=rows, method="dldd", bounds=bounds))
+    *values, probabilities = to_columns(rows, len(columns))
+    bounds = bounds and Bounds(*to_columns(bounds, 2))
+    return probdb.Result(columns, Answers(values, probabilities, "dldd", bounds))
 
 
 def test_frames_of_a_query_on_the_callers_connection():

@@ -166,7 +166,7 @@ class Tester:
             self._loaded = case.tables
         given = None if case.given is None else f"SELECT conf() FROM {case.given}"
         try:
-            return self.db.query(str(case.text), given=given, timeout=SECONDS, **case.options).rows
+            return self.db.query(str(case.text), given=given, deadline=SECONDS, **case.options).rows
         except Exception as error:
             if not isinstance(error, probdb.UnsafeQueryError):
                 self._connect()

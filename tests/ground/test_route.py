@@ -58,7 +58,7 @@ def test_probabilities_match_possible_worlds(engine, seed):
             if event & known
         }
         answers = answered(engine, query, Options(method, numbers), given)
-        found = {row[:-1]: row[-1] for row in answers.rows}
+        found = {row[:-1]: row[-1] for row in answers.rows()}
         close = pytest.approx({k: float(p) for k, p in expected.items()}, rel=1e-12, abs=0)
         assert found == (close if numbers == "float" else expected), query
         assert list(found.values()) == sorted(found.values(), reverse=True)
@@ -70,7 +70,7 @@ def test_alternatives_under_evidence(engine, method, numbers):
     rows = values((1, 1, 0.5), (1, 2, 0.25), (1, 3, 0.125))
     options = {"exclusive": ["a"], "method": method, "numbers": numbers}
     answers = ask(engine, rows, "Q(y) :- s(x, y).", given="not s(1, 1)", **options)
-    assert [(y, float(p)) for y, p in answers.rows] == [
+    assert [(y, float(p)) for y, p in answers.rows()] == [
         (2, pytest.approx(0.5)),
         (3, pytest.approx(0.25)),
     ]
@@ -86,7 +86,7 @@ def test_impossible_evidence_is_an_error(engine, method, numbers, text, given):
 
 def test_symbolic_answers(engine):
     rows = values((1, 2, "theta"), (2, 1, "1/3"))
-    ((found,),) = ask(engine, rows, "s(x, y), s(y, x)", numbers="symbolic").rows
+    ((found,),) = ask(engine, rows, "s(x, y), s(y, x)", numbers="symbolic").rows()
     assert found.subs(*found.free_symbols, sympy.Rational(1, 2)) == Fraction(1, 6)
 
 
@@ -97,7 +97,7 @@ def test_approximation_is_reported_and_repeatable(engine):
         for _ in range(2)
     )
     assert first.method == "approx"
-    assert first.rows == second.rows == [(pytest.approx(0.375, rel=0.05),)]
+    assert first.rows() == second.rows() == [(pytest.approx(0.375, rel=0.05),)]
 
 
 def test_approximating_exact_numbers_is_refused(engine):
@@ -108,9 +108,9 @@ def test_approximating_exact_numbers_is_refused(engine):
 def test_a_time_limit_leaves_bounds(engine):
     graph = "SELECT i, j, 0.05 AS p FROM range(30) t(i), range(30) u(j) WHERE i < j"
     answers = ask(engine, graph, "s(x, y), s(y, z), s(x, z)", timeout=0.05)
-    ((low, high),) = answers.bounds
+    ((low, high),) = answers.bounds.pairs()
     assert "timeout" in answers.limit_reached
-    assert 0 < low <= answers.rows[0][0] <= high <= 1
+    assert 0 < low <= answers.rows()[0][0] <= high <= 1
 
 
 def test_stages_and_sizes_are_reported(engine):
@@ -119,5 +119,5 @@ def test_stages_and_sizes_are_reported(engine):
     answers = ask(engine, rows, "s(x, y), s(y, x)", progress=lambda stage, _: stages.append(stage))
     assert stages[0] == "grounding"
     assert list(answers.seconds) == ["grounding", "counting"]
-    assert answers.rows == []
+    assert answers.rows() == []
     assert answers.counts["lineage terms"] == 0

@@ -28,7 +28,7 @@ def test_the_bounds_contain_the_exact_value(shared_db, text, head, seed):
     body = union(text, head)
     tables = random_tables(random.Random(seed), body, rows=14)
     found = bounds_of(load(shared_db, tables), body, head)
-    bounds = {row[:-1]: pair for row, pair in zip(found.rows, found.bounds, strict=True)}
+    bounds = dict(zip(dict(found.items()), found.bounds.pairs(), strict=True))
     expected = Oracle(tables).answers(body, head)
     assert bounds.keys() == expected.keys()
     for answer, (low, high) in bounds.items():

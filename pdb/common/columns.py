@@ -1,0 +1,87 @@
+"""Tables held by column, each a list or a NumPy array that is masked where it is NULL.
+
+A million answers are sorted, cut and turned into a data frame without a Python object apiece.
+Lists serve the types that arrays cannot hold exactly, and spare short runs the import of NumPy.
+"""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Row = tuple[Any, ...]
+Values: TypeAlias = "list[Any] | NDArray[Any]"
+Positions: TypeAlias = "Sequence[int] | NDArray[Any]"
+
+# Arrays hold these exactly, and turn into Python values much faster than rows do.
+ARRAY_TYPES = frozenset(
+    ["BOOLEAN", "TINYINT", "SMALLINT", "INTEGER", "BIGINT", "DOUBLE", "VARCHAR"]
+)
+# Python sees Ctrl-C only between calls into C, so rows are made this many at a time.
+ROWS_AT_ONCE = 1 << 16
+
+
+def listed(column: Values) -> list[Any]:
+    return column if isinstance(column, list) else column.tolist()
+
+
+def has_null(column: Values) -> bool:
+    if isinstance(column, list):
+        return None in column
+    mask = getattr(column, "mask", None)
+    return bool(mask.any()) if mask is not None else column.dtype == object and None in column
+
+
+def taken(column: Values, positions: Positions) -> Values:
+    """
+    >>> taken(["a", "b", "c"], [2, 0])
+    ['c', 'a']
+    """
+    if isinstance(positions, range):
+        return column[positions.start : positions.stop]
+    if not isinstance(column, list):
+        return column[positions] if len(positions) else column[:0]
+    places = positions if isinstance(positions, Sequence) else positions.tolist()
+    return list(map(column.__getitem__, places))
+
+
+def descending(numbers: Values) -> Positions:
+    """The positions of the numbers from the largest down. Equal ones keep their order."""
+    unmoved = range(len(numbers))
+    if isinstance(numbers, list):
+        is_sorted = numbers == sorted(numbers, reverse=True)
+        return unmoved if is_sorted else sorted(unmoved, key=numbers.__getitem__, reverse=True)
+    return unmoved if (numbers[:-1] >= numbers[1:]).all() else (-numbers).argsort(kind="stable")
+
+
+def to_columns(rows: Sequence[Row], width: int) -> list[Values]:
+    return [list(map(itemgetter(place), rows)) for place in range(width)]
+
+
+def to_rows(columns: Sequence[Values], count: int) -> list[Row]:
+    if not columns:
+        return [()] * count
+    rows: list[Row] = []
+    with making_rows():
+        for start in range(0, count, ROWS_AT_ONCE):
+            rows += zip(*(listed(c[start : start + ROWS_AT_ONCE]) for c in columns), strict=True)
+    return rows
+
+
+@contextmanager
+def making_rows() -> Iterator[None]:
+    """Python would look for cycles among the new tuples again and again, doubling the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            if not gc.get_freeze_count():  # files them as old, without the one pass that is due
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()
