@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/ground/kernel/*/*pp pdb/load/scanner/*pp)
+NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/ground/kernel/*/*pp pdb/load/text/sniffer/*pp)
 
 .PHONY: demo test fuzz test-spark test-oldest sanitize lint bench clean
 
@@ -36,7 +36,7 @@ sanitize: $(VENV)/.extra-test
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
 		$(BIN)/python -m pytest -q -s tests/*/test_kernel_*.py \
-			tests/load/test_census.py tests/load/test_normal_form.py
+			tests/load/test_sniffing.py tests/load/test_normal_form.py
 
 # Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
 test-oldest:

@@ -24,6 +24,6 @@ setup(
     packages=["probdb", *(f"probdb.{name}" for name in find_packages("pdb"))],
     ext_modules=[
         extension("probdb.ground._kernel", "pdb/ground/kernel"),
-        extension("probdb.load._scanner", "pdb/load/scanner"),
+        extension("probdb.load.text._sniffer", "pdb/load/text/sniffer"),
     ],
 )

@@ -1,15 +1,15 @@
 """Reads pandas, Polars and Arrow data, and DuckDB relations."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 
 from ..errors import Error
+from ..sql.quoting import quote
 from ..storage.duck import DuckDBEngine, temporary_name
 from .request import Request
-from .rows import stage_columns
-from .typed import select_typed
+from .rows import select_columns
 
 _PLAIN_OBJECTS: dict[frozenset[type], str] = {
     frozenset({str}): "VARCHAR",
@@ -22,28 +22,39 @@ def is_frame(source: object) -> bool:
     return hasattr(source, "__arrow_c_stream__") or hasattr(source, "collect_schema")
 
 
-@contextmanager
-def stage_frame(engine: DuckDBEngine, frame: Any, request: Request) -> Iterator[str]:
+def select_frame(engine: DuckDBEngine, frame: Any, request: Request) -> str:
     library = type(frame).__module__.partition(".")[0]
     if library == "pandas":
         frame = _with_plain_index(frame.to_frame() if frame.ndim == 1 else frame, request)
         if not _has_plain_objects(engine, frame, request):
             columns = [_python_values(frame[name]) for name in frame.columns]
-            with stage_columns(engine, list(frame.columns), columns, request) as select:
-                yield select
-            return
+            return select_columns(engine, list(frame.columns), columns, request)
     elif library == "polars":
         frame = frame.collect() if hasattr(frame, "collect") else frame
         if any(str(dtype) == "Object" for dtype in getattr(frame, "dtypes", ())):
             columns = [series.to_list() for series in frame.get_columns()]
-            with stage_columns(engine, request.names(frame.columns), columns, request) as select:
-                yield select
-            return
-    with ExitStack() as stack:
-        view = stack.enter_context(request.reading(_registered(engine, frame, library)))
-        if not hasattr(type(frame), "shape"):  # a stream, which can be read only once
-            view = stack.enter_context(request.reading(engine.temporary(f"FROM {view}")))
-        yield select_typed(engine, view, request)
+            return select_columns(engine, request.names(frame.columns), columns, request)
+    view = request.keep(_registered(engine, frame, library))
+    if not hasattr(type(frame), "shape"):  # a stream, which can be read only once
+        view = request.keep(engine.temporary(f"FROM {view}"))
+    return select_typed(engine, view, request)
+
+
+def select_typed(engine: DuckDBEngine, source: str, request: Request) -> str:
+    """From a source whose columns already have types."""
+    found = engine.bind(f"FROM {source}")
+    names = request.names([name for name, _ in found])
+    probability = request.probability_place(names)
+    selected = []
+    for place, (name, kind) in enumerate(found):
+        value = quote(name)
+        if kind.startswith("ENUM") and kind.endswith(")"):  # a frame's categories
+            value, kind = f"{value}::VARCHAR", "VARCHAR"
+        if place == probability and kind == "VARCHAR":
+            misfit = f"SELECT 1 FROM {source} WHERE TRY_CAST({value} AS DOUBLE) IS NULL LIMIT 1"
+            value += "" if engine.rows(misfit) else "::DOUBLE"
+        selected.append(f"{value} AS {quote(names[place])}")
+    return f"SELECT {', '.join(selected)} FROM {source}"
 
 
 def _with_plain_index(frame: Any, request: Request) -> Any:
@@ -61,8 +72,8 @@ def _has_plain_objects(engine: DuckDBEngine, frame: Any, request: Request) -> bo
     types = [_PLAIN_OBJECTS.get(_types_in(frame[name])) for name in names]
     if None in types or not names:
         return not names
-    with request.reading(_registered(engine, frame[names], "pandas")) as view:
-        return [kind for _, kind in engine.bind(f"FROM {view}")] == types
+    view = request.keep(_registered(engine, frame[names], "pandas"))
+    return [kind for _, kind in engine.bind(f"FROM {view}")] == types
 
 
 def _types_in(series: Any) -> frozenset[type]:

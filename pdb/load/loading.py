@@ -1,11 +1,9 @@
 """Creates a table from a file, a data frame or Python rows: all of it or nothing."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, suppress
 
-from ..errors import DataError, QueryError
+from ..errors import DataError, Error, LimitError, QueryError
 from ..logic.schema import Column, Table
 from ..sql.quoting import split_name
 from ..storage import declarations
@@ -14,7 +12,7 @@ from ..storage.checks import check_declared
 from ..storage.declarations import Declaration, Names
 from ..storage.duck import DuckDBEngine
 from ..storage.entries import TEMPORARY, Entry, listing
-from .request import ReadSerially, Request
+from .request import Request
 
 
 def load(
@@ -40,9 +38,9 @@ def load(
     label = os.fsdecode(source) if isinstance(source, str | os.PathLike) else name
     request = Request(label, columns, prob, encoding, delimiter, decimal, date_format, sheet)
 
-    def attempt(request: Request) -> None:
+    def attempt(select: str) -> None:
         can_undo = not engine.in_transaction()
-        with _stage(engine, source, request) as select, engine.snapshot():
+        with engine.snapshot():
             found = tuple(Column(*column) for column in engine.bind(select))
             names = [column.name for column in found]
             declaration = Declaration.of(label, names, request.probability(names), key, exclusive)
@@ -58,13 +56,17 @@ def load(
                 _create(engine, entry, old, select, request)
             declarations.write(engine, entry, names, declaration, {})
 
-    with engine.lock:
+    with engine.lock, request.temporaries:
         if isinstance(source, str | os.PathLike):
             _destination(engine, name, replace)  # fail before a long read rather than after it
-        with suppress(ReadSerially):
-            attempt(request)
-            return
-        attempt(dataclasses.replace(request, is_serial=True, notes=[]))
+        request.is_serial = engine.in_transaction()  # which a failure would abort
+        try:
+            attempt(_select(engine, source, request))
+        except Error as error:
+            if request.is_serial or not request.has_lines_in_quotes or type(error) is LimitError:
+                raise
+            request.is_serial = True
+            attempt(_select(engine, source, request))
 
 
 def _create(
@@ -77,17 +79,17 @@ def _create(
         engine.run(f"CREATE OR REPLACE {kind} {entry.source} AS {select}")
 
 
-def _stage(engine: DuckDBEngine, source: object, request: Request) -> AbstractContextManager[str]:
-    """A SELECT of the rows, valid for the duration. Each reader is imported when it is needed."""
+def _select(engine: DuckDBEngine, source: object, request: Request) -> str:
+    """A SELECT of the rows. Each reader is imported when it is needed."""
     if isinstance(source, str | os.PathLike):
-        from .files import stage_file
+        from .files import select_file
 
-        return stage_file(engine, request)
+        return select_file(engine, request)
     request.allow_only()
-    from .frames import is_frame, stage_frame
-    from .rows import stage_rows
+    from .frames import is_frame, select_frame
+    from .rows import select_rows
 
-    return (stage_frame if is_frame(source) else stage_rows)(engine, source, request)
+    return (select_frame if is_frame(source) else select_rows)(engine, source, request)
 
 
 def _destination(engine: DuckDBEngine, name: str, replace: bool) -> tuple[Entry, Entry | None]:

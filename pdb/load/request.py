@@ -1,4 +1,4 @@
-"""What a caller has said about the rows to load."""
+"""What a caller has said about the rows to load, and what reading them has turned up."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +15,7 @@ _OPTIONS = ("encoding", "delimiter", "decimal", "date_format", "sheet")
 T = TypeVar("T")
 
 
-class ReadSerially(Exception):
-    """A load has failed in a way that it may not with `is_serial`."""
-
-
-@dataclass(frozen=True)
+@dataclass
 class Request:
     label: str  # for messages: the file's path, or else the table's name
     columns: Sequence[str] | None = None
@@ -29,8 +25,11 @@ class Request:
     decimal: str | None = None
     date_format: str | None = None
     sheet: str | int | None = None
-    is_serial: bool = False  # whether DuckDB must read a CSV file with one thread
     notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading
+    temporaries: ExitStack = field(default_factory=ExitStack)  # what the SELECT needs to stay valid
+    # DuckDB's threads guess where rows start, and fail if a line within quotes looks like one.
+    has_lines_in_quotes: bool = False
+    is_serial: bool = False
 
     def __post_init__(self) -> None:
         columns = self.columns
@@ -91,9 +90,8 @@ class Request:
         )
 
     def probability_place(self, names: Sequence[str]) -> int | None:
-        wanted = self.probability(names)
-        places = (n for n, name in enumerate(names) if wanted and fold(name) == fold(wanted))
-        return next(places, None)
+        places = [place for place, name in enumerate(names) if self.is_probability_name(name)]
+        return places[0] if self.prob is not None and len(places) == 1 else None
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -103,13 +101,9 @@ class Request:
         except (DataError, QueryError) as error:
             raise self.error(str(error).rstrip(".")) from None
 
-    @contextmanager
-    def reading(self, step: AbstractContextManager[T]) -> Iterator[T]:
-        """Blame the source for a failure to enter a step, but not for one within it."""
-        with ExitStack() as stack:
-            with self.blamed():
-                value = stack.enter_context(step)
-            yield value
+    def keep(self, temporary: AbstractContextManager[T]) -> T:
+        with self.blamed():
+            return self.temporaries.enter_context(temporary)
 
     def is_probability_name(self, cell: object) -> bool:
         wanted = PROBABILITY_NAMES if self.prob in ("auto", None) else (fold(self.prob or ""),)

@@ -1,8 +1,7 @@
 """Reads Python rows. Each column goes to DuckDB as one list."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -36,17 +35,13 @@ _SQL_TYPES: dict[type, str | None] = {
 }
 
 
-@contextmanager
-def stage_rows(engine: DuckDBEngine, source: object, request: Request) -> Iterator[str]:
-    names, columns = _transpose(source, request)
-    with stage_columns(engine, names, columns, request) as select:
-        yield select
+def select_rows(engine: DuckDBEngine, source: object, request: Request) -> str:
+    return select_columns(engine, *_transpose(source, request), request)
 
 
-@contextmanager
-def stage_columns(
+def select_columns(
     engine: DuckDBEngine, names: Sequence[str], columns: Sequence[Sequence[Any]], request: Request
-) -> Iterator[str]:
+) -> str:
     probability = request.probability_place(names)
     typed = [
         (_probabilities if place == probability else _values)(_plain(values), name, request)
@@ -56,8 +51,8 @@ def stage_columns(
         f"unnest(${place}{f'::{kind}[]' if kind else ''}) AS {quote(name)}"
         for place, (name, (_, kind)) in enumerate(zip(names, typed, strict=True), 1)
     )
-    with request.reading(engine.temporary(f"SELECT {lists}", [v for v, _ in typed])) as table:
-        yield f"FROM {table}"
+    table = request.keep(engine.temporary(f"SELECT {lists}", [values for values, _ in typed]))
+    return f"FROM {table}"
 
 
 def _transpose(source: object, request: Request) -> tuple[list[str], list[Sequence[Any]]]:

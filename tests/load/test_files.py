@@ -10,7 +10,7 @@ import pytest
 
 import probdb
 from probdb.errors import DataError
-from probdb.load import csv_files, json_files, textfile
+from probdb.load.text import delimited, json_files, textfile
 
 CLEAN = "id,name,day,amount,p\n007,Zoé Ñu,2024-01-31,1234.5,0.85\n12,Bo,2024-02-01,-3.0,0.07\n"
 ROWS = [
@@ -213,7 +213,7 @@ def test_no_row_is_taken_for_a_header_or_a_title(store, write, content, options,
 
 @pytest.mark.parametrize("name", ["it's", "a*", "[ab]", "a?", "x=1/~世界"])
 def test_a_path_is_never_a_pattern(store, write, name, monkeypatch):
-    monkeypatch.setattr(csv_files, "read", None)
+    monkeypatch.setattr(delimited, "read", None)
     for other in ("a", "ab"):
         write("a,p\n2,1\n", f"{other}.csv")
     path = write("a,p\n" + "1,0.5\n" * 30000, f"{name}.csv")
@@ -292,7 +292,7 @@ def test_large_files_are_read_as_small_ones_are(store, write, monkeypatch, exten
     ],
 )
 def test_late_surprises_stay_in_duckdb(store, write, monkeypatch, name, head, row, last, expected):
-    for reader in (csv_files, json_files):
+    for reader in (delimited, json_files):
         monkeypatch.setattr(reader, "read", None)
     content = (head + row * 30000 + last).encode()
     rows = store.load(write(gzip.compress(content) if name.endswith("gz") else content, name))
@@ -304,7 +304,7 @@ def test_late_surprises_stay_in_duckdb(store, write, monkeypatch, name, head, ro
     ("head", "row"), [("a;p\r\n", "{};0,5\r\n"), ("", '{{"a": "{}", "p": 0.5}}\n')]
 )
 def test_other_encodings_stay_in_duckdb(store, write, monkeypatch, tmp_path, encoding, head, row):
-    for reader in (csv_files, json_files):
+    for reader in (delimited, json_files):
         monkeypatch.setattr(reader, "read", None)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     path = write((head + row.format("Ann") * 20000 + row.format("Zoë")).encode(encoding), "x.txt")

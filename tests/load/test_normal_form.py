@@ -1,4 +1,4 @@
-"""What a census says of normalisation, against `unicodedata`."""
+"""What the sniffer says of normalisation, against `unicodedata`."""
 
 import json
 import random
@@ -7,8 +7,8 @@ import unicodedata
 
 import pytest
 
-from probdb.load._scanner import CsvScanner, JsonScanner
-from probdb.load.normal_form import common_marks, is_surely_normal
+from probdb.load.text._sniffer import CsvSniffer, JsonSniffer
+from probdb.load.text.sniffing import Sniffed, common_marks
 
 # Letters that compose, marks of several classes, singletons, and marks beyond the common ones.
 ALPHABET = (
@@ -20,18 +20,20 @@ ALPHABET = (
 
 def verdicts(text):
     """One for each way of spelling the text."""
-    for scanner, spelled in [
-        (CsvScanner(1, ",", False, common_marks()), text),
-        (CsvScanner(1, ",", False, common_marks()), f'"{text}"'),
-        (JsonScanner("newline_delimited", common_marks()), json.dumps({"a": text})),
+    for sniffer, spelled in [
+        (CsvSniffer(1, ",", False, [], common_marks()), text),
+        (CsvSniffer(1, ",", False, [], common_marks()), f'"{text}"'),
+        (JsonSniffer("newline_delimited", [], common_marks()), json.dumps({"a": text})),
         (
-            JsonScanner("newline_delimited", common_marks()),
+            JsonSniffer("newline_delimited", [], common_marks()),
             json.dumps({"a": text}, ensure_ascii=False),
         ),
     ]:
-        scanner.feed(spelled.encode())
-        assert scanner.finish()
-        yield is_surely_normal(scanner.characters(), scanner.clusters())
+        sniffer.feed(spelled.encode())
+        assert sniffer.finish()
+        found = Sniffed()
+        found.add(sniffer)
+        yield found.is_nfc
 
 
 def test_text_that_passes_is_normal():

@@ -5,19 +5,21 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import compress, islice
 from typing import Any
 
-from ..errors import DataError
-from ..sql.quoting import quote_text
-from ._scanner import JsonScanner
-from .census import take_census
+from ...errors import DataError
+from ...sql.quoting import quote_text
+from ...storage.duck import DuckDBEngine
+from ..request import Request
+from ._sniffer import JsonSniffer
 from .columns import SPACES, Cell, Grid
+from .large import LargeFile, surely_text
 from .layout import find_table
-from .normal_form import common_marks
-from .request import Request
-from .scan import Scan, Source
+from .sniffing import common_marks, sniff
 from .textfile import TextFile
 
+_SAMPLED_RECORDS = 500
 _GAP = re.compile(r"\s*")
 _GAP_IN_ARRAY = re.compile(r"\s*,?\s*")
 # By DuckDB's name for a layout: what most likely ends a record.
@@ -50,31 +52,38 @@ def read(file: TextFile, request: Request) -> Grid:
     return _grid(records, request, {})[0]
 
 
-def scan(file: TextFile, request: Request, threads: int) -> Scan:
+def examine(engine: DuckDBEngine, file: TextFile, request: Request) -> LargeFile:
     text = file.head.lstrip(b" \t\r\n").decode("utf-8", "replace")
     is_array = text.startswith("[")
     records: list[Any] = []
     with suppress(ValueError, RecursionError):  # the sample ends inside a record
-        for record in _values(text[is_array:], _GAP_IN_ARRAY):
+        for record in islice(_values(text[is_array:], _GAP_IN_ARRAY), _SAMPLED_RECORDS):
             records.append(record)
     if len(records) < 2:
         raise DataError("not a sequence of records")
     layout = "array" if is_array else "newline_delimited" if _has_lines(text) else "unstructured"
     start = file.head.index(b"[") + 1 if is_array else 0
-    new_scanner = partial(JsonScanner, layout, common_marks())
-    census = take_census(file, start, new_scanner, _BOUNDARIES[layout], threads)
-    if not census.is_whole:  # DuckDB would pass over some faults, and over a key that comes late
-        raise DataError("a record is not plainly written")
-    examples = {json.loads(key): found for key, found in census.examples.items()}
-    later = {key: list(map(json.loads, found.values())) for key, found in examples.items()}
-    grid, keys = _grid(records, request, later)
-    if len(examples) < len(census.examples) or not all(key and "\0" not in key for key in keys):
+    sample, keys = _grid(records, request, {})
+    texts = list(compress(keys, surely_text(sample, request)))
+    texts = [json.dumps(key, ensure_ascii=escapes) for key in texts for escapes in (True, False)]
+    new_sniffer = partial(JsonSniffer, layout, texts, common_marks())
+    sniffed = sniff(file, start, new_sniffer, _BOUNDARIES[layout], engine.threads())
+    columns = {json.loads(key): column for key, column in sniffed.columns.items()}
+    later = {key: list(map(json.loads, found.examples.values())) for key, found in columns.items()}
+    sample, keys = _grid(records, request, later)
+    if len(columns) < len(sniffed.columns) or not all(key and "\0" not in key for key in keys):
         raise DataError("a key is spelled in two ways, or is no name for DuckDB")
-    options = {"format": quote_text(layout), "compression": quote_text(file.compression)}
-    source = Source("read_json", file.sql_path, options, keys)
-    found = Scan(grid, len(records), source.having(records="true"), range(len(keys)), census)
-    found.shapes = [set(examples[key]) for key in keys]
-    return found
+    options = {"format": quote_text(layout), "compression": "'uncompressed'", "records": "true"}
+    spellings, places = [columns[key] for key in keys], range(len(keys))
+    return LargeFile(
+        sample, sniffed, spellings, _unquoted, "read_json", file.sql_path, options, keys, places
+    )
+
+
+def _unquoted(cell: str) -> str:
+    if not cell.startswith('"') and cell != "NaN":
+        raise DataError("DuckDB would spell this number otherwise")
+    return str(json.loads(cell)) if cell.startswith('"') else cell
 
 
 def _has_lines(text: str) -> bool:

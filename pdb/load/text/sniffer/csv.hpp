@@ -1,16 +1,16 @@
-// Scans rows of one width and one line ending, with quotes only around whole cells.
+// Sniffs rows of one width and one line ending. A quote that opens a cell must close it.
 #pragma once
 
-#include "scanner.hpp"
+#include "sniffer.hpp"
 
 namespace probdb {
 
-class CsvScanner final : public Scanner {
+class CsvSniffer final : public Sniffer {
  public:
-  CsvScanner(size_t width, char delimiter, bool is_crlf, const std::u32string& marks)
-      : Scanner(marks), delimiter_(delimiter), is_crlf_(is_crlf) {
-    columns_.resize(width);
-    for (size_t place = 0; place < width; ++place) columns_[place].key = std::to_string(place);
+  CsvSniffer(size_t width, char delimiter, bool is_crlf, const Keys& texts,
+             const std::u32string& marks)
+      : Sniffer(texts, marks), delimiter_(delimiter), is_crlf_(is_crlf) {
+    for (size_t place = 0; place < width; ++place) add_column(std::to_string(place));
   }
 
   bool finish() override {
@@ -42,22 +42,33 @@ class CsvScanner final : public Scanner {
         if (shape == kText || *at != closing) shape = take_bare_text(at = start);
       }
       if (shape == kMalformed || *at != closing) return false;
-      column->note(shape, is_quoted, start, at);
-      is_filled |= shape != kEmpty;
+      if (shape == kPadded && !is_quoted && (shape = padded_value(start, at)) != kPadded)
+        column->note(kPadded, false, start, at);
+      column->note_cell(shape, is_quoted, start, at);
+      is_filled |= shape != kEmpty && shape != kPadded;
       if (column == last) return take_ending(row = at) && is_filled;
       ++at;
     }
   }
 
+  // The shape of a value that has spaces around it.
+  static Shape padded_value(const char* at, const char* end) {
+    while (at < end && *at == ' ') ++at;
+    while (at < end && end[-1] == ' ') --end;
+    const Shape shape = take_value<true>(at);
+    return at == end && shape != kText ? shape : kPadded;
+  }
+
   bool take_ending(const char*& at) const { return is_crlf_ ? take(at, "\r\n") : take(at, '\n'); }
 
   Shape take_bare_text(const char*& at) {
+    const bool may_hold_quotes = *at != ' ';  // after spaces, a quote may be meant to open the cell
     for (Edges edges;;) {
       const char* const run = at;
       edges.add(run, at = skip_plain(at, delimiter_));
       if (*at & 0x80) {
         if (!take_wide(at, edges)) return kMalformed;
-      } else if (*at == '\t' && delimiter_ != '\t') {
+      } else if ((*at == '\t' && delimiter_ != '\t') || (*at == '"' && may_hold_quotes)) {
         edges.add(*at++);
       } else {
         return edges.shape();

@@ -1,4 +1,4 @@
-"""The three readers of text must agree: DuckDB's typed one, the tested bulk one, and Python."""
+"""A large file, which DuckDB reads, must give what Python gives for a small one."""
 
 import json
 import random
@@ -8,7 +8,7 @@ from datetime import date
 import pytest
 
 from probdb.errors import DataError
-from probdb.load import census, files, textfile
+from probdb.load.text import delimited, json_files, sniffing, textfile
 
 LATE_CELLS = {
     "1": ["-5", '"7"', "", "007", "-0", "1.5", "1e3", "0x10", "1_0", "+441234567", "9" * 19],
@@ -26,8 +26,8 @@ LATE_CELLS = {
 
 @pytest.fixture
 def outcome(store, monkeypatch):
-    monkeypatch.setattr(census, "_BLOCK_BYTES", 50)
-    monkeypatch.setattr(census, "_PART_BYTES", 200)
+    monkeypatch.setattr(sniffing, "_CHUNK_BYTES", 50)
+    monkeypatch.setattr(sniffing, "_PART_BYTES", 200)
 
     def load(path, head_bytes, **options):
         monkeypatch.setattr(textfile, "_HEAD_BYTES", head_bytes)
@@ -59,16 +59,22 @@ def test_a_late_row_is_read_as_an_early_one(outcome, write, last):
         ("a,b,p\n", '-1,"é, x",1e-05\n', {}),
         ('\ufeff"a";"b";"p"\r\n', "2024-02-29;true;0,5\r\n", {}),
         ("\ufeff", "1\tx y\t0.5\n", {"columns": ["a", "b", "p"]}),
+        ("a,b,p\n", "31.01.2024,NA,85%\n", {}),
+        ("a, b, p\n", "1, x y, 1/3\n", {}),
+        ("a;b;p\n", '1.234,5;5" disk;0,5\n', {}),
+        ('5" disks\n\na,b,p\n', '"0,5",x,"0,5"\n', {}),
+        ("a b p\n", '1 "x y" 0.5\n', {}),
         ("a,b,p,\n", '"x\r\ny",,0.5,\n\n', {}),
         ("", '{"a": "\\u540d", "b": [1, {"c": null}], "d": "2024-01-31", "p": 0.5}\n', {}),
         ("", '{\n  "a": 1,\n  "p": 0.5\n}\n', {}),
     ],
 )
-def test_a_clean_file_needs_no_test_of_its_cells(outcome, write, monkeypatch, head, row, options):
+def test_a_regular_file_stays_in_duckdb(outcome, write, monkeypatch, head, row, options):
     path = write(head + row * 40 + row.rstrip(), "data.txt")
     expected = outcome(path, 1 << 20, **options)
-    monkeypatch.setattr(files, "stage_in_bulk", None)
-    assert outcome(path, 100, **options) == expected
+    for reader in (delimited, json_files):
+        monkeypatch.setattr(reader, "read", None)
+    assert outcome(path, 200, **options) == expected
     assert len(expected[0]) == 41
 
 
@@ -121,7 +127,8 @@ def test_json_keys_may_come_in_any_order_or_not_at_all(outcome, write, monkeypat
     separators = (",", ":"), (", ", ": "), (" ,", " :")
     lines = (json.dumps(record, separators=rng.choice(separators)) for record in records)
     path = write("\n".join(lines), "data.jsonl")
-    monkeypatch.setattr(files, "stage_in_bulk", None)
+    for reader in (delimited, json_files):
+        monkeypatch.setattr(reader, "read", None)
     rows, types = outcome(path, 300)
     assert rows == [tuple(map(record.get, types)) for record in records]
 

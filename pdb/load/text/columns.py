@@ -9,8 +9,8 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any
 
+from ..request import Request
 from . import dates, numerals
-from .request import Request
 
 # None is an empty cell. Workbooks and JSON also have numbers that need no reading.
 Cell = str | int | float | None
@@ -18,17 +18,6 @@ Cell = str | int | float | None
 SPACES = " \t\r\n\u00a0\u200b\u3000\ufeff"
 # In a column of numbers, dates or truth values, these mean NULL.
 MISSING = frozenset(["", "-", "?", "\\n", "#n/a", "n/a", "na", "nan", "none", "null"])
-# The kinds of column that DuckDB can read by itself.
-SQL_TYPES = {
-    "text": "VARCHAR",
-    "boolean": "BOOLEAN",
-    "integer": "BIGINT",
-    "number": "DOUBLE",
-    "date": "DATE",
-    "time": "TIME",
-    "timestamp": "TIMESTAMP",
-    "instant": "TIMESTAMPTZ",
-}
 _TRUTH = {"true": True, "false": False}
 _DATE_NAME = re.compile(r"date|datum|\b(day|dob|when|born)\b|_(at|on)$", re.IGNORECASE)
 _QUANTITY = re.compile(r"[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[$€£¥]|-?\d[\d.,]* [^\W\d]{1,3}")
@@ -47,7 +36,9 @@ class Grid:
 
 @dataclass(frozen=True)
 class Reading:
-    kind: str  # one of SQL_TYPES, "empty", or "formula" for probabilities that are not all decimals
+    # "text", "empty", "boolean", "integer", "number", "date", "time", "timestamp", "instant", or
+    # "formula" for probabilities that are not all decimals
+    kind: str
     values: Sequence[Any]
     decimal: str = "."
 
@@ -71,17 +62,6 @@ def is_typed(cell: Cell) -> bool:
 
 def is_all_missing(cells: Iterable[Cell]) -> bool:
     return all(cell is None or str(cell).lower() in MISSING for cell in cells)
-
-
-def twin_decimals(cells: Iterable[Cell], marks: str) -> list[tuple[str, str]]:
-    """Pairs such as 1.1 and 1.10, which may be codes."""
-    distinct = dict.fromkeys(cells)
-    longer = (cell for cell in distinct if isinstance(cell, str) and cell.endswith("0"))
-    return [
-        (text[:-1], text)
-        for text in longer
-        if text[:-1] in distinct and not text.endswith("00") and any(m in text for m in marks)
-    ]
 
 
 def _decimal_mark(columns: Sequence["_Column"], probability: int | None) -> str | None:
@@ -167,9 +147,10 @@ class _Column:
             self._request.notes.append(f"column {self.name} {note}")
         if is_integer:
             return self._reading("integer", found)
-        for short, long in twin_decimals(self.texts, mark)[:1]:
+        longer = (t for t in self.texts if mark in t and t.endswith("0") and not t.endswith("00"))
+        if long := next((text for text in longer if text[:-1] in found), None):
             self._request.notes.append(
-                f"column {self.name} has {short} and {long}, which are one number. If they "
+                f"column {self.name} has {long[:-1]} and {long}, which are one number. If they "
                 "are codes, load them as text, from a data frame or a JSON file"
             )
         return self._reading("number", {cell: float(n) for cell, n in found.items()}, mark)

@@ -1,4 +1,4 @@
-"""The scanners, against Python's own readers of CSV, JSON, UTF-8, numbers and dates."""
+"""The sniffers, against Python's own readers of CSV, JSON, UTF-8, numbers and dates."""
 
 import csv
 import io
@@ -10,11 +10,11 @@ from functools import partial
 
 import pytest
 
-from probdb.load import census
-from probdb.load._scanner import CsvScanner, JsonScanner
-from probdb.load.columns import SPACES
 from probdb.load.request import Request
-from probdb.load.textfile import TextFile
+from probdb.load.text import sniffing
+from probdb.load.text._sniffer import CsvSniffer, JsonSniffer
+from probdb.load.text.columns import SPACES
+from probdb.load.text.textfile import TextFile
 
 SHAPES = {
     "empty": [""],
@@ -37,15 +37,15 @@ SHAPES = {
 }
 
 
-def scanned(scanner, data, size=1 << 20):
+def sniffed(sniffer, data, size=1 << 20):
     for start in range(0, len(data), size):
-        scanner.feed(data[start : start + size])
-    return scanner.finish(), scanner.examples(), scanner.characters()
+        sniffer.feed(data[start : start + size])
+    return sniffer.finish(), sniffer.columns(), sniffer.characters()
 
 
-def shapes_of(scanner, text):
-    is_whole, examples, _ = scanned(scanner, text.encode())
-    return is_whole and [shape for _, shape, _, _ in examples]
+def shapes_of(sniffer, text):
+    is_whole, columns, _ = sniffed(sniffer, text.encode())
+    return is_whole and [examples[0][0] for _, examples, _ in columns]
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -53,10 +53,13 @@ def test_a_cell_has_one_shape_however_it_is_written(shape):
     for cell in SHAPES[shape]:
         spellings = [f'"{cell}"'] + [cell] * (not {"\r", "\n"} & set(cell))
         for spelled in spellings:
-            assert shapes_of(CsvScanner(2, ";", False), f"{spelled};x") == [shape, "text"], cell
+            assert shapes_of(CsvSniffer(2, ";", False, [], ""), f"{spelled};x") == [
+                shape,
+                "text",
+            ], cell
         for is_ascii in (True, False):
             record = json.dumps({"a": cell}, ensure_ascii=is_ascii)
-            assert shapes_of(JsonScanner("newline_delimited"), record) == [shape], cell
+            assert shapes_of(JsonSniffer("newline_delimited", [], ""), record) == [shape], cell
 
 
 @pytest.mark.parametrize("year", [1900, 2000, 2023, 2024])
@@ -67,7 +70,9 @@ def test_dates_follow_the_calendar(year):
             with suppress(ValueError):
                 date(year, month, day)
                 expected = "date"
-            assert shapes_of(CsvScanner(1, ",", False), f"{year}-{month:02}-{day:02}") == [expected]
+            assert shapes_of(CsvSniffer(1, ",", False, [], ""), f"{year}-{month:02}-{day:02}") == [
+                expected
+            ]
 
 
 def test_utf8_is_decoded_as_python_decodes_it():
@@ -76,7 +81,7 @@ def test_utf8_is_decoded_as_python_decodes_it():
     for _ in range(3000):
         trail = rng.choices(b"a\x80\x8f\x90\x9f\xa0\xbb\xbf\xc2", k=rng.randint(0, 3))
         data = bytes([rng.choice(leads), *trail])
-        is_whole, _, characters = scanned(CsvScanner(1, ",", False), data)
+        is_whole, _, characters = sniffed(CsvSniffer(2, ",", False, [], ""), b"1," + data)
         assert is_whole == ("\ufffd" not in data.decode(errors="replace")), data
         assert not is_whole or set(characters) == set(data.decode()) - {"a"}
 
@@ -89,12 +94,12 @@ def damaged(rng, text):
     return bytes(data)
 
 
-def test_csv_that_passes_is_well_formed_wherever_blocks_end():
+def test_csv_that_passes_is_well_formed_wherever_chunks_end():
     rng, passed = random.Random(2), 0
     for _ in range(3000):
         data = damaged(rng, '1.5,"a,""é""\n",2024-01-31\n,名,"10:00:00"\n\n-7,x,true\n')
-        found = scanned(CsvScanner(3, ",", False), data)
-        assert scanned(CsvScanner(3, ",", False), data, rng.randint(1, 9)) == found, data
+        found = sniffed(CsvSniffer(3, ",", False, [], ""), data)
+        assert sniffed(CsvSniffer(3, ",", False, [], ""), data, rng.randint(1, 9)) == found, data
         if found[0]:
             rows = csv.reader(io.StringIO(data.decode(), newline=""), strict=True)
             assert {len(row) for row in rows if row} == {3}, data
@@ -118,7 +123,7 @@ def json_records(text, layout):
     ("layout", "gap", "ending"),
     [("array", ",\n", "]"), ("newline_delimited", "\n", ""), ("unstructured", "", " \n")],
 )
-def test_json_that_passes_is_well_formed_wherever_blocks_end(layout, gap, ending):
+def test_json_that_passes_is_well_formed_wherever_chunks_end(layout, gap, ending):
     rng, passed = random.Random(3), 0
     records = [
         '{"a": -1.5e3, "a long key":"\\ud83d\\ude00\\né"}',
@@ -128,8 +133,8 @@ def test_json_that_passes_is_well_formed_wherever_blocks_end(layout, gap, ending
     ]
     for _ in range(3000):
         data = damaged(rng, gap.join(records) + ending)
-        found = scanned(JsonScanner(layout), data)
-        assert scanned(JsonScanner(layout), data, rng.randint(1, 9))[:2] == found[:2], data
+        found = sniffed(JsonSniffer(layout, [], ""), data)
+        assert sniffed(JsonSniffer(layout, [], ""), data, rng.randint(1, 9))[:2] == found[:2], data
         if found[0]:
             keys = {json.loads(key) for key, *_ in found[1]}
             assert keys == {key for record in json_records(data.decode(), layout) for key in record}
@@ -154,16 +159,16 @@ def test_json_that_passes_is_well_formed_wherever_blocks_end(layout, gap, ending
     ids=lambda text: text[:20],
 )
 def test_odd_json_does_not_pass(text):
-    assert not shapes_of(JsonScanner("array"), text)
+    assert not shapes_of(JsonSniffer("array", [], ""), text)
 
 
 def test_cuts_inside_quotes_change_nothing(write, monkeypatch):
     rows = "".join(f'{n},"1.5,x\n2024-01-31,y\n{n}"\n' for n in range(200)) + "007,\n"
     file = TextFile(str(write(rows)), Request("x"))
-    take = partial(census.take_census, file, 0, partial(CsvScanner, 2, ",", False), b"\n", 3)
-    whole = take()
-    assert whole.is_whole
-    assert set(whole.examples["0"].values()) == {"0", "007"}
+    take = partial(sniffing.sniff, file, 0, partial(CsvSniffer, 2, ",", False, [], ""), b"\n", 3)
+    whole = take().columns
+    assert set(whole["0"].examples.values()) == {"0", "007"}
+    assert (whole["0"].unusual, len(whole["1"].unusual)) == ({"007"}, 200)
     for size in (90, 101, 700):
-        monkeypatch.setattr(census, "_PART_BYTES", size)
-        assert (take().examples, take().is_whole) == (whole.examples, True)
+        monkeypatch.setattr(sniffing, "_PART_BYTES", size)
+        assert take().columns == whole

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from ..parse.names import fold
+from ...parse.names import fold
+from ..request import Request
 from . import numerals
 from .columns import MISSING, Cell, Grid, is_typed
-from .request import Request
 
 Cells = Sequence[Cell]
 
@@ -22,7 +22,7 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal|合计|�
 @dataclass
 class Layout:
     grid: Grid
-    rows_above: int  # titles, the header and blank rows
+    body: list[int]  # which of the rows are the grid's
     places: list[int]  # where in a row each of the grid's columns is
 
 
@@ -41,7 +41,6 @@ def find_table(
     kept = kept[titles:]
     top = [rows[index] for index in kept[:_SAMPLE_ROWS]]
     header = top[0] if _has_header(top, request) else None
-    rows_above = kept[0] + (header is not None)
     kept = kept[header is not None :]
     body = [rows[index] for index in kept]
 
@@ -53,7 +52,7 @@ def find_table(
     if header is not None:
         _refuse_more_headers(grid, header, body, request)
     _refuse_totals(grid, request)
-    return Layout(grid, rows_above, places)
+    return Layout(grid, kept, places)
 
 
 def is_total_label(cell: object) -> bool:

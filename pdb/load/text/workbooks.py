@@ -10,9 +10,9 @@ from datetime import date, time, timedelta
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from ..request import Request
 from .columns import SPACES, Cell, Grid
 from .layout import MAX_TITLE_ROWS, find_table
-from .request import Request
 from .textfile import TextFile
 
 Rows = list[list[Cell]]

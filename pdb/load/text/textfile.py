@@ -5,16 +5,19 @@ import gzip
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from io import BufferedIOBase
+from tempfile import TemporaryDirectory
 
-from ..sql.quoting import quote_text
-from .request import Request
+from ...errors import DataError
+from ...sql.quoting import quote_text
+from ..request import Request
 
 _HEAD_BYTES = 1 << 17
 _SEARCHED_BYTES = 1 << 15
+_COPIED_BYTES = 1 << 20
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,32 +55,47 @@ class TextFile:
         """A literal that DuckDB takes for this one file, and not for a pattern."""
         return quote_text(re.sub(r"[*?\[]", r"[\g<0>]", self.path))
 
-    @property
-    def compression(self) -> str:
-        return "gzip" if self.is_gzip else "uncompressed"
-
-    @property
-    def may_be_utf8(self) -> bool:
-        """As far as its start tells. DuckDB checks the rows, but not the header that it skips."""
+    def unpacked(self) -> "TextFile":
+        """As plain UTF-8, if its start is. The sniffer checks the rest."""
         try:
             codecs.getincrementaldecoder("utf-8")().decode(self.head)
         except UnicodeDecodeError:
-            return False
-        return codecs.lookup(self._encoding or "utf-8").name in ("utf-8", "utf-8-sig")
+            raise DataError("it is not UTF-8") from None
+        if codecs.lookup(self._encoding or "utf-8").name not in ("utf-8", "utf-8-sig"):
+            raise DataError("it is not UTF-8")
+        return self.copy(self.chunks()) if self.is_gzip else self
+
+    def recoded(self) -> "TextFile":
+        data = self.text().encode(errors="surrogatepass")
+        if data == self.content():
+            raise DataError("it is in UTF-8 already")
+        return self.copy([data])
+
+    def copy(self, chunks: Iterable[bytes]) -> "TextFile":
+        """A temporary file of the same format, with this UTF-8 in it."""
+        try:
+            path = os.path.join(self._request.keep(TemporaryDirectory()), "copy")
+            with open(path, "wb") as stream:
+                stream.writelines(chunks)
+        except OSError as error:
+            raise DataError(f"there is no room for a copy: {error}") from None
+        copy = TextFile(path, self._request)
+        copy.extension, copy._encoding = self.extension, "utf-8"
+        return copy
 
     def content(self) -> bytes:
         return self.head if self.is_small else self._read(-1)
 
-    def blocks(self, start: int, stop: int | None, size: int) -> Iterator[bytes]:
+    def chunks(
+        self, start: int = 0, stop: int | None = None, size: int = _COPIED_BYTES
+    ) -> Iterator[bytes]:
         with self._opened() as stream:
             stream.seek(start)
-            while block := stream.read(size if stop is None else min(size, stop - stream.tell())):
-                yield block
+            while chunk := stream.read(size if stop is None else min(size, stop - stream.tell())):
+                yield chunk
 
     def cuts(self, start: int, step: int, boundary: bytes) -> list[int]:
-        """Places about `step` bytes apart, each after a match of `boundary`. None if gzipped."""
-        if self.is_gzip:
-            return []
+        """Places about `step` bytes apart, each after a match of `boundary`."""
         cuts = []
         with self._opened() as stream:
             for place in range(start + step, stream.seek(0, os.SEEK_END) - step // 2, step):

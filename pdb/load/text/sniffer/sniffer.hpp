@@ -1,9 +1,11 @@
-// What the scanners of CSV and JSON share. A scanner takes well-formed records from the start of
+// What the sniffers of CSV and JSON share. A sniffer takes well-formed records from the start of
 // its text, and keeps one example of each shape of cell in each column. It converts nothing.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <string>
+#include <unordered_set>
 #include <vector>
 
 #include "characters.hpp"
@@ -15,10 +17,21 @@ struct Column {
   std::string key;
   std::array<std::string, 2 * kShapeCount> examples;  // bare and quoted, as they are spelled
   uint32_t seen = 0;
+  bool is_text = false;  // known to be, so that `unusual` is of no use
+  std::unordered_set<std::string> unusual;
 
   void note(Shape shape, bool is_quoted, const char* start, const char* end) {
     const unsigned place = 2 * shape + is_quoted;
     if (!(seen >> place & 1)) keep(place, start, end);
+  }
+
+  void note_cell(Shape shape, bool is_quoted, const char* start, const char* end) {
+    note(shape, is_quoted, start, end);
+    if ((shape == kText || shape == kPadded) && !is_text) keep_unusual(start, end);
+  }
+
+  [[gnu::noinline]] void keep_unusual(const char* start, const char* end) {
+    unusual.emplace(start, end);
   }
 
   [[gnu::noinline, gnu::cold]] void keep(unsigned place, const char* start, const char* end) {
@@ -55,14 +68,17 @@ class Edges {
   Cluster first_ = 0, last_ = 0;
 };
 
-class Scanner {
+using Keys = std::vector<std::string>;
+
+class Sniffer {
  public:
-  explicit Scanner(const std::u32string& marks) : characters_(marks) {}
-  virtual ~Scanner() = default;
+  // `texts` are the keys of columns that are known to be text.
+  Sniffer(const Keys& texts, const std::u32string& marks) : texts_(texts), characters_(marks) {}
+  virtual ~Sniffer() = default;
 
   // Takes the next bytes, which may end inside a record.
-  void feed(std::string_view block) {
-    text_.append(block).append(kPadding, '\0');
+  void feed(std::string_view chunk) {
+    text_.append(chunk).append(kPadding, '\0');
     const char* const end = text_.data() + text_.size() - kPadding;
     const char* stop = text_.data();
     for (const char* at = stop; at < end && take_record(at);) stop = at;
@@ -84,7 +100,7 @@ class Scanner {
   const Characters& characters() const { return characters_; }
 
  protected:
-  // A cell may be noted only once the byte after it has been seen, since blocks end anywhere.
+  // A cell may be noted only once the byte after it has been seen, since chunks end anywhere.
   virtual bool take_record(const char*& at) = 0;
 
   // Refuses what is not a character, and zero.
@@ -118,14 +134,21 @@ class Scanner {
     return true;
   }
 
+  void add_column(const std::string& key) {
+    Column& column = columns_.emplace_back();
+    column.key = key;
+    column.is_text = std::count(texts_.begin(), texts_.end(), key) > 0;
+  }
+
   std::string_view rest() const { return text_; }
 
   std::vector<Column> columns_;
 
  private:
-  // With a block added, this stays below the 2,000,000 bytes that DuckDB allows a line.
+  // With a chunk added, this stays below the 2,000,000 bytes that DuckDB allows a line.
   static constexpr size_t kLongestRecord = 1 << 20;
 
+  const Keys texts_;
   std::string text_;
   Characters characters_;
 };

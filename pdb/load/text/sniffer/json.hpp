@@ -1,18 +1,20 @@
-// Scans JSON objects, in one of the layouts that DuckDB reads. An array's opening bracket is left
+// Sniffs JSON objects, in one of the layouts that DuckDB reads. An array's opening bracket is left
 // out.
 #pragma once
 
 #include <unordered_map>
 #include <utility>
 
-#include "scanner.hpp"
+#include "sniffer.hpp"
 
 namespace probdb {
 
-class JsonScanner final : public Scanner {
+class JsonSniffer final : public Sniffer {
  public:
-  JsonScanner(const std::string& layout, const std::u32string& marks)
-      : Scanner(marks), is_array_(layout == "array"), is_lines_(layout == "newline_delimited") {}
+  JsonSniffer(const std::string& layout, const Keys& texts, const std::u32string& marks)
+      : Sniffer(texts, marks),
+        is_array_(layout == "array"),
+        is_lines_(layout == "newline_delimited") {}
 
   bool finish() override {
     if (is_array_) return is_closed_ && rest().find_last_not_of(" \t\r\n") == 0;
@@ -67,7 +69,7 @@ class JsonScanner final : public Scanner {
     if (*at != '"' || take_string(at) == kMalformed) return false;
     const auto [entry, is_new] = places_.try_emplace(std::string(start, at), columns_.size());
     if (is_new) {
-      columns_.emplace_back().key = entry->first;
+      add_column(entry->first);
       members_.emplace_back();
     }
     place = entry->second;
@@ -80,7 +82,7 @@ class JsonScanner final : public Scanner {
     const char* const end = at;
     at = skip_spaces(at);
     if (shape == kMalformed || (*at != ',' && *at != '}')) return false;
-    column.note(shape, *start == '"', start, end);
+    column.note_cell(shape, *start == '"', start, end);
     return true;
   }
 

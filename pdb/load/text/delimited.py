@@ -1,106 +1,122 @@
-"""Reads delimited text."""
+"""Cuts delimited text into cells."""
 
 import csv
 import io
 import re
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import compress, islice
 
-from ..sql.quoting import quote_text
-from ._scanner import CsvScanner
-from .census import Census, take_census
+from ...errors import DataError
+from ...sql.quoting import quote_text
+from ...storage.duck import DuckDBEngine
+from ..request import Request
+from ._sniffer import CsvSniffer
 from .columns import SPACES, Cell, Grid
+from .large import LargeFile, surely_text
 from .layout import Layout, find_table, is_total_label
-from .normal_form import common_marks
-from .request import Request
-from .scan import Scan, Source
+from .sniffing import Shape, Sniffed, common_marks, sniff
 from .textfile import TextFile
 
 # Best first where several fit, since a comma may also be a decimal mark.
 _DELIMITERS = "\t;|,"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
-_SAMPLED_LINES = 2000
+_SAMPLED_LINES = 500
 _SNIFFED_ROWS = 200
 _LONGEST_FIELD = (1 << 31) - 1
 
 
 @dataclass(frozen=True)
-class Sample:
+class _Table:
     """What a file's text, or the start of it, shows."""
 
     layout: Layout
+    lines: list[int]  # on which each row starts
     delimiter: str
     width: int  # the number of fields in a row
 
 
 def read(file: TextFile, request: Request) -> Grid:
-    return _examine(file.text(), file, request).layout.grid
+    return _table_in(file.text(), file, request).layout.grid
 
 
-def scan(file: TextFile, request: Request, threads: int) -> Scan:
+def examine(engine: DuckDBEngine, file: TextFile, request: Request) -> LargeFile:
     text = "".join(islice(_lines(file.first_lines()), _SAMPLED_LINES))
     if text.count('"') % 2:  # the sample ends inside a quoted field
         text = text[: text.rfind("\n", 0, text.rfind('"')) + 1]
-    sample = _examine(text, file, request)
-    grid, places = sample.layout.grid, sample.layout.places
-    found = Scan(grid, len(grid.columns[0]), _source(file, sample), places)
-    unnamed = [place for place in range(sample.width) if place not in places]
-    if unnamed:
-        filled = " OR ".join(f"c{place} IS NOT NULL" for place in unnamed)
-        found.strays = f"SELECT 1 FROM {found.source.sql()} WHERE {filled} LIMIT 1"
-    start = _start(file, sample)
-    if start is None or sample.delimiter not in _DELIMITERS or max(places) >= sample.width:
-        return found
+    table = _table_in(text, file, request)
+    sample, places, delimiter = table.layout.grid, table.layout.places, table.delimiter
+    if not table.layout.body or delimiter not in _DELIMITERS + " " or max(places) >= table.width:
+        raise DataError("the rows are irregular")
+    file, start, skipped = _rows_alone(file, table)
     is_crlf = file.head.partition(b"\n")[0].endswith(b"\r")
-    new_scanner = partial(CsvScanner, sample.width, sample.delimiter, is_crlf, common_marks())
-    census = found.census = take_census(file, start, new_scanner, b"\n", threads)
-    examples = [census.examples.get(str(place), {}) for place in range(sample.width)]
-    for column, place in enumerate(places):
-        found.add_cells(column, map(_unquoted, examples[place].values()))
-    has_strays = any(shape.name != "empty" for place in unnamed for shape in examples[place])
-    if census.is_whole and not has_strays and not _may_end_in_totals(census, sample.delimiter):
-        found.source = found.source.having(new_line=r"'\r\n'" if is_crlf else r"'\n'")
-        found.shapes = [set(examples[place]) for place in places]
-        found.strays = None
-    return found
-
-
-def _source(file: TextFile, sample: Sample) -> Source:
+    texts = [str(place) for place in compress(places, surely_text(sample, request))]
+    new_sniffer = partial(CsvSniffer, table.width, delimiter, is_crlf, texts, common_marks())
+    sniffed = sniff(file, start, new_sniffer, b"\n", engine.threads())
+    _require_only_rows(sniffed, table)
+    spellings = [sniffed.columns[str(place)] for place in places]
+    sample.columns = [
+        [*cells, *(_unquoted(cell).strip(SPACES) or None for cell in column.examples.values())]
+        for cells, column in zip(sample.columns, spellings, strict=True)
+    ]
+    request.has_lines_in_quotes = bool(sniffed.characters & {"\r", "\n"})
     options = {
         "auto_detect": "false",
         "header": "false",
-        "skip": str(sample.layout.rows_above),
-        "compression": quote_text(file.compression),
-        "delim": quote_text(sample.delimiter),
+        "compression": "'uncompressed'",
+        "skip": str(skipped),
+        "delim": quote_text(delimiter),
         "quote": quote_text('"'),
         "escape": quote_text('"'),
+        "new_line": r"'\r\n'" if is_crlf else r"'\n'",
+        "parallel": str(not (request.has_lines_in_quotes and request.is_serial)),
     }
-    return Source("read_csv", file.sql_path, options, [f"c{n}" for n in range(sample.width)])
+    fields = [f"c{place}" for place in range(table.width)]
+    return LargeFile(
+        sample, sniffed, spellings, _unquoted, "read_csv", file.sql_path, options, fields, places
+    )
 
 
-def _start(file: TextFile, sample: Sample) -> int | None:
-    """The byte at which the rows start, if there is at most a plain header above them."""
-    header = rb'(?:"[^"\r\n]*"|[^"\r\n{0}]*)(?:[{0}](?:"[^"\r\n]*"|[^"\r\n{0}]*))*(?<=[^\n])\r?\n'
-    header = header.replace(b"{0}", re.escape(sample.delimiter.encode()))
-    above = sample.layout.rows_above
-    found = re.match(rb"(?:\xef\xbb\xbf)?+(?![\r\n])" + header * min(above, 1), file.head)
-    return found.end() if found and above < 2 else None
+def _rows_alone(file: TextFile, table: _Table) -> tuple[TextFile, int, int]:
+    """The file, and the bytes and lines above its rows. A copy, if DuckDB might miscount those."""
+    count = table.lines[table.layout.body[0]] - 1
+    above = file.head.splitlines(keepends=True)[:count]
+    start = sum(map(len, above)) or 3 * file.head.startswith(BOM_UTF8)
+    gap = re.escape(table.delimiter.encode())
+    cell = rb'(?:"[^"]*"|[^"%b\r\n]*)' % gap
+    line = rb"(?:%b)?%b(?:%b%b)*" % (BOM_UTF8, cell, gap, cell)
+    ending = b"\r\n" if file.head.partition(b"\n")[0].endswith(b"\r") else b"\n"
+    if all(re.fullmatch(line + ending, each) for each in above):
+        return file, start, count
+    return file.copy(file.chunks(start)), 0, 0
 
 
-def _unquoted(cell: str) -> str | None:
-    return (cell[1:-1].replace('""', '"') if cell.startswith('"') else cell) or None
+def _require_only_rows(sniffed: Sniffed, table: _Table) -> None:
+    """Below the sample there may be a wider row, a run of spaces, another header, or totals."""
+    names = dict(zip(table.layout.places, table.layout.grid.names, strict=True))
+    for place in range(table.width):
+        column = sniffed.columns[str(place)]
+        if place not in names:
+            is_odd = column.shapes != {"empty"}
+        else:
+            is_odd = table.delimiter == " " and Shape("empty", False) in column.examples
+            is_odd |= bool({names[place], f'"{names[place]}"'} & column.unusual)
+        if is_odd:
+            raise DataError("a row is irregular")
+    line = sniffed.tail.rstrip(b"\r\n").rpartition(b"\n")[2].decode(errors="replace")
+    if any(is_total_label(cell.strip('" ')) for cell in line.split(table.delimiter)):
+        raise DataError("it may end in totals")
 
 
-def _may_end_in_totals(census: Census, delimiter: str) -> bool:
-    line = census.tail.rstrip(b"\r\n").rpartition(b"\n")[2].decode(errors="replace")
-    return any(is_total_label(cell.strip('"')) for cell in line.split(delimiter))
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if cell.startswith('"') else cell
 
 
-def _examine(text: str, file: TextFile, request: Request) -> Sample:
+def _table_in(text: str, file: TextFile, request: Request) -> _Table:
     delimiter = request.delimiter
     if declared := _SEPARATOR_LINE.match(text):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
@@ -110,7 +126,7 @@ def _examine(text: str, file: TextFile, request: Request) -> Sample:
     layout = find_table(rows, lines, "line", request)
     if delimiter == ";":
         layout.grid.usual_decimal = None
-    return Sample(layout, delimiter, max(map(len, rows[-10:])))
+    return _Table(layout, lines, delimiter, max(map(len, rows[-10:])))
 
 
 def _find_delimiter(sample: str, extension: str) -> str:
