@@ -15,7 +15,8 @@ from sqlglot import exp
 
 from ..common.answers import Row
 from ..errors import DataError
-from ..logic.formula import FALSE, Formula, atoms_of
+from ..logic.formula import FALSE, Formula
+from ..logic.program import stored_atoms
 from ..logic.query import Query
 from ..logic.schema import Table
 from ..storage.engine import Engine
@@ -133,7 +134,7 @@ def _value(
 
 
 def table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
-    in_evidence = (atom.table for atom in atoms_of(given or FALSE))
+    in_evidence = (atom.table for atom in stored_atoms(given or FALSE))
     tables = tuple(dict.fromkeys([*query.tables, *in_evidence]))
     if not tables:
         return {}

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
+from typing import cast
 
 from ..logic.formula import (
     FALSE,
@@ -32,6 +33,10 @@ from ..logic.formula import (
     negation,
     not_null,
 )
+from ..logic.program import Definition, Rule, derived_tables
+from ..logic.schema import Table
+from ..logic.simplify import without_constants
+from ..logic.unfolding import specialised
 from . import scoping
 from .lineage import Gate
 
@@ -107,29 +112,30 @@ class Domain:
 
 def in_order(roots: Sequence[Relation | Domain]) -> list[Relation | Domain]:
     """The roots and all that they use, each after what it uses."""
-    seen: dict[Relation | Domain, None] = {}
-
-    def visit(relation: Relation | Domain) -> None:
-        if relation not in seen:
-            for use in relation.uses:
-                visit(use.relation)
-            seen[relation] = None
-
-    for root in roots:
-        visit(root)
-    return list(seen)
+    done: dict[Relation | Domain, None] = {}
+    stack = list(reversed(roots))
+    while stack:
+        if waiting := [use.relation for use in stack[-1].uses if use.relation not in done]:
+            stack += reversed(waiting)
+        else:
+            done[stack.pop()] = None
+    return list(done)
 
 
 class Relations:
     """Makes the relations of formulas, one for all subformulas that differ only in names."""
 
     def __init__(self, rows: Mapping[str, float]) -> None:
-        self.rows = rows  # roughly, by the table's source
+        self.rows = dict(rows)  # roughly, by the table's source
+        self._rules: dict[Definition | None, Use] = {}
         self._made: dict[Formula, Relation] = {}
 
     def root(self, body: Formula, head: Sequence[Var] = (), types: Sequence[str] = ()) -> Relation:
         """The relation of a whole query. That of FALSE has no keys, whatever the head."""
-        renamed, names = scoping.canonical(scoping.without_constants(body))
+        body = without_constants(specialised(body))
+        for table in derived_tables(body):
+            self._define(table)
+        renamed, names = scoping.canonical(body)
         if renamed == FALSE:
             head = types = ()
         relation = _Builder(self, renamed, tuple(names[variable] for variable in head)).build()
@@ -139,10 +145,28 @@ class Relations:
 
     def use(self, formula: Formula) -> Use:
         """The formula must be self-contained."""
+        if isinstance(formula, Atom) and formula.table.definition:
+            use = self.of_rule(formula)
+            if not (formula.table.certain and use.relation.wire):  # as it is once relaxed
+                return use
         renamed, names = scoping.canonical(formula)
         if renamed not in self._made:
             self._made[renamed] = _Builder(self, renamed, tuple(names.values())).build()
         return Use(self._made[renamed], tuple(names))
+
+    def of_rule(self, atom: Atom) -> Use:
+        """The one relation of the rule that a specialised atom names."""
+        rule = atom.table.definition
+        assert isinstance(rule, Rule)
+        use, terms = self._rules[rule], dict(zip(rule.head, atom.terms, strict=True))
+        return Use(use.relation, cast(tuple[Var, ...], tuple(terms[v] for v in use.variables)))
+
+    def _define(self, table: Table) -> None:
+        rule = table.definition
+        assert isinstance(rule, Rule), "other definitions have routes of their own"
+        self._rules[rule] = self.use(rule.body)
+        sizes = (self.rows[atom.table.source] for atom in atoms_of(rule.body))
+        self.rows[table.source] = max(sizes, default=1)
 
 
 @dataclass(frozen=True)
@@ -169,9 +193,12 @@ class _Builder:
         wires: list[Wire | Input] = []
         unjoined = []
         for part in self._parts:
-            if isinstance(part, Atom):
+            if isinstance(part, Atom) and not part.table.definition:
                 relation.atoms.append(part)
                 wires += [] if part.table.certain else [part]
+            elif isinstance(part, Atom) and part.terms:
+                relation.required.append(use := self._relations.of_rule(part))
+                wires += [use] if use.relation.wire and not part.table.certain else []
             elif isinstance(part, Exists) and _is_joinable(part):
                 relation.required.append(use := self._narrowed(part))
                 wires += [use] if use.relation.wire else []

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..logic.formula import (
-    FALSE,
     TRUE,
     And,
     Atom,
@@ -23,7 +22,6 @@ from ..logic.formula import (
     disjunction,
     exists,
     free_variables,
-    negation,
     substitute,
 )
 from ..logic.schema import ROW_ID
@@ -37,23 +35,6 @@ def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
     """
     parts = list(dict.fromkeys(_conjuncts(formula)))
     return _hide_private_variables(_split_components(parts, set(keys)), set(keys))
-
-
-def without_constants(formula: Formula) -> Formula:
-    """The formula with FALSE only at the top, so that no later rewrite loses a variable to it."""
-    parts = [without_constants(child) for child in children(formula)]
-    match formula:
-        case And():
-            return conjunction(parts)
-        case Or():
-            return disjunction(parts)
-        case Xor():
-            return disjunction(parts) if FALSE in parts else Xor((parts[0], parts[1]))
-        case Not():
-            return negation(*parts)
-        case Exists(variables):
-            return exists(variables, *parts)
-    return formula
 
 
 def canonical(formula: Formula) -> tuple[Formula, dict[Var, Var]]:
@@ -136,7 +117,7 @@ def relaxed(formula: Formula, known: frozenset[Var]) -> Formula:
     if is_condition(formula) and free_variables(formula) <= bound and _is_simple(formula, known):
         return formula
     match formula:
-        case Atom(table):
+        case Atom(table, _, terms) if terms or not table.definition:
             return replace(formula, table=replace(table, probability=None, exclusive=None))
         case Or(parts) | Xor(parts):
             return disjunction(projected(relaxed(part, known), bound) for part in parts)

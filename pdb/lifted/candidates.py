@@ -13,6 +13,7 @@ from ..logic import formula as logic
 from ..logic.budget import Budget
 from ..logic.conjunctive import Conjunctive, linked
 from ..logic.formula import Computed, Equal, Formula, Var, free_variables, variables_in
+from ..logic.unfolding import unfolded
 from ..logic.unions import union_of
 from ..planner.verdicts import PLANNING_STEPS
 
@@ -27,7 +28,7 @@ class Candidates:
 
     @cached_property
     def joins(self) -> list[Conjunctive]:
-        relaxed = _relaxed(self.formula, frozenset(self.keys))
+        relaxed = _relaxed(unfolded(self.formula), frozenset(self.keys))
         union = union_of(relaxed, {}, Budget(PLANNING_STEPS))
         return [_without_ears(query, self.keys) for query in union]
 

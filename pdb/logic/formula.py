@@ -127,6 +127,9 @@ _WithTerms: TypeAlias = Atom | Condition
 _WithPart: TypeAlias = Not | Exists
 _WithParts: TypeAlias = And | Or | Xor
 
+# Formulas are walked by recursion, so none may be deeper.
+MAX_DEPTH = 100
+
 TRUE = And(())
 FALSE = Or(())
 
@@ -172,6 +175,15 @@ def children(formula: Formula) -> tuple[Formula, ...]:
     if isinstance(formula, _WithPart):
         return (formula.part,)
     return formula.parts if isinstance(formula, _WithParts) else ()
+
+
+def levels(formula: Formula) -> list[int]:
+    """The number of nodes at each depth."""
+    counts, level = [], [formula]
+    while level:
+        counts.append(len(level))
+        level = [child for node in level for child in children(node)]
+    return counts
 
 
 def atoms_of(formula: Formula) -> Iterator[Atom]:

@@ -21,6 +21,7 @@ from .formula import (
     Term,
     Var,
     Xor,
+    children,
     conjunction,
     disjunction,
     exists,
@@ -55,6 +56,28 @@ def instantiate(formula: Formula, values: Mapping[Var, Term], prune: bool = Fals
     """Substitute, and settle the comparisons that this decides."""
     changes = {variable: term for variable, term in values.items() if variable != term}
     return _settle(substitute(formula, changes), prune) if changes else formula
+
+
+def simplified(formula: Formula) -> Formula:
+    """The formula rebuilt in its plainest form, after its parts have been replaced."""
+    return _settle(formula, prune=False)
+
+
+def without_constants(formula: Formula) -> Formula:
+    """The formula with FALSE only at the top, so that no later rewrite loses a variable to it."""
+    parts = [without_constants(child) for child in children(formula)]
+    match formula:
+        case And():
+            return conjunction(parts)
+        case Or():
+            return disjunction(parts)
+        case Xor():
+            return disjunction(parts) if FALSE in parts else Xor((parts[0], parts[1]))
+        case Not():
+            return negation(*parts)
+        case Exists(variables):
+            return exists(variables, *parts)
+    return formula
 
 
 def either(parts: Iterable[Formula]) -> Formula:

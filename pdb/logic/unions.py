@@ -22,6 +22,7 @@ from .formula import (
     substitute,
 )
 from .schema import ROW_ID, Column, Table
+from .unfolding import unfolded
 
 Layouts = Mapping[Table, tuple[Column, ...]]
 
@@ -31,7 +32,7 @@ _STEPS_PER_DISJUNCT = 20
 def layouts_of(formula: Formula) -> Layouts:
     """For each table, the columns that matter: those mentioned, and those that name a block."""
     used: dict[Table, set[Column]] = {}
-    for atom in atoms_of(formula):
+    for atom in atoms_of(unfolded(formula)):
         used.setdefault(atom.table, set(atom.table.exclusive or ())).update(atom.columns)
     return {
         table: tuple(column for column in (ROW_ID, *table.columns) if column in columns)

@@ -4,11 +4,10 @@ import re
 from itertools import islice
 
 from ..errors import LimitError
-from ..logic.formula import Formula, children
+from ..logic.formula import MAX_DEPTH, Formula, levels
 
 MAX_LENGTH = 1_000_000
 MAX_TOKENS = 100_000
-MAX_DEPTH = 100
 MAX_OPERATORS = 400
 MAX_WIDTH = 1_000
 MAX_SIZE = 50_000
@@ -40,13 +39,10 @@ def too_deep() -> LimitError:
 
 def measure(formula: Formula) -> int:
     """The number of nodes in a formula, which must not be too deep."""
-    size, level = 0, [formula]
-    for _ in range(MAX_DEPTH):
-        size += len(level)
-        level = [child for node in level for child in children(node)]
-        if not level:
-            return size
-    raise too_deep()
+    counts = levels(formula)
+    if len(counts) > MAX_DEPTH:
+        raise too_deep()
+    return sum(counts)
 
 
 class Budget:
@@ -59,6 +55,6 @@ class Budget:
         self._left -= nodes
         if self._left < 0:
             raise LimitError(
-                "With its rules, views and CTEs expanded, the query passes the limit of "
-                f"{MAX_SIZE:,} terms. Use fewer levels of them, or put lists of values in a table."
+                f"Once expanded, the query passes the limit of {MAX_SIZE:,} terms. Name the parts "
+                "that it repeats as rules or CTEs, or put lists of values in a table."
             )

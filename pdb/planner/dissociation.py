@@ -13,6 +13,7 @@ from ..logic.conjunctive import Conjunctive
 from ..logic.formula import Atom, Var, variables_in
 from ..logic.query import Query
 from ..logic.schema import Column, Table
+from ..logic.unfolding import unfolded, unfolded_atoms
 from ..logic.unions import layouts_of
 from .events import Event, Events, is_monotone
 from .naming import SeparatorNames
@@ -22,6 +23,7 @@ from .rules import Rules, Unsafe
 from .separators import Separator
 
 _MOST_STEPS = 100_000
+_MOST_ATOMS = 100
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,11 @@ def dissociate(query: Query) -> tuple[Verdict, list[Copying]] | None:
     """None unless the theorem applies, and the plan takes time linear in the tables."""
     if any(table.exclusive is not None or table.symbolic for table in query.tables):
         return None
-    events = Events(layouts_of(query.body), Budget(_MOST_STEPS))
+    if unfolded_atoms(query.body) > _MOST_ATOMS:
+        return None
     try:
-        event = events.of_formula(query.body)
+        events = Events(layouts_of(query.body), Budget(_MOST_STEPS))
+        event = events.of_formula(unfolded(query.body))
         members = [events.queries[number] for number in events.members(event)]
         uses = Counter(a.table for each in members for a in each.atoms if not a.table.certain)
         negates = any(each.negated for each in members) or not is_monotone(event)

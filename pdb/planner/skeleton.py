@@ -11,6 +11,7 @@ from ..logic.budget import Budget, OverBudget
 from ..logic.conjunctive import Conjunctive
 from ..logic.formula import NULL, Equal, Formula, Not, Term, Var
 from ..logic.schema import Column, Table
+from ..logic.unfolding import unfolded
 from ..logic.unions import layouts_of
 from .events import ALL, ALWAYS, ANY, ODD, Event, Events
 
@@ -38,9 +39,9 @@ class Skeleton:
 
 def skeleton_of(sentence: Formula) -> Skeleton | None:
     """None if, once simplified, it has constants, filters, self-joins or negation in a join."""
-    events = Events(layouts_of(sentence), Budget(_MOST_STEPS))
     try:
-        event = events.of_formula(sentence)
+        events = Events(layouts_of(sentence), Budget(_MOST_STEPS))
+        event = events.of_formula(unfolded(sentence))
     except OverBudget:
         return None
     parts = {}

@@ -8,6 +8,7 @@ from ..logic import formula as logic
 from ..logic.budget import Budget, OverBudget
 from ..logic.formula import Atom, Equal, Formula, Not, atoms_of, is_null_test
 from ..logic.query import Query
+from ..logic.unfolding import unfolded
 from ..logic.unions import layouts_of
 from . import lattice, separators
 from .events import ANY, Events
@@ -24,6 +25,10 @@ _STEPS_BEYOND_UNIONS = 100_000
 
 @lru_cache(maxsize=256)
 def decide(query: Query, with_lattices: bool = False) -> Verdict:
+    try:
+        query = replace(query, body=unfolded(query.body))
+    except OverBudget:
+        return Verdict(None, folded=True)
     verdict = _attempt(query, with_lattices)
     if verdict.witness is None:
         return verdict

@@ -10,7 +10,8 @@ from sqlglot import exp
 
 from ..errors import DataError
 from ..logic.conjunctive import linked
-from ..logic.formula import Atom, Equal, Exists, Formula, Term, Var, children
+from ..logic.formula import Atom, Equal, Exists, Formula, Term, Var, children, free_variables
+from ..logic.program import Rule, derived_tables
 from ..logic.schema import Column, Table
 from ..sql import trees
 from .engine import Engine
@@ -22,7 +23,7 @@ _Link = tuple[list[object], tuple[Table, Column] | None]
 
 
 def check_joined_integers(engine: Engine, formula: Formula) -> None:
-    for group in linked(list(_links(formula, {})), lambda link: link[0]):
+    for group in linked(list(_program_links(formula)), lambda link: link[0]):
         places = dict.fromkeys(place for _, place in group if place)
         double = next((place for place in places if place[1].type == "DOUBLE"), None)
         for table, column in places:
@@ -30,11 +31,26 @@ def check_joined_integers(engine: Engine, formula: Formula) -> None:
                 _check(engine, table, column, f"{double[0].name}.{double[1].name}")
 
 
+def _program_links(formula: Formula) -> Iterator[_Link]:
+    yield from _links(formula, {})
+    for table in derived_tables(formula):
+        definition = table.definition
+        assert definition is not None
+        for part in definition.formulas:
+            scopes: dict[Term, object] = {variable: object() for variable in free_variables(part)}
+            if isinstance(definition, Rule):
+                scopes.update(
+                    zip(definition.head, ((table, c) for c in table.columns), strict=True)
+                )
+            yield from _links(part, scopes)
+
+
 def _links(formula: Formula, scopes: Mapping[Term, object]) -> Iterator[_Link]:
     if isinstance(formula, Atom):
         for column, term in zip(formula.columns, formula.terms, strict=True):
             if isinstance(term, Var):
-                yield [scopes.get(term, term)], (formula.table, column)
+                held, place = scopes.get(term, term), (formula.table, column)
+                yield ([held, place], None) if formula.table.definition else ([held], place)
     elif isinstance(formula, Equal):
         yield [scopes.get(term, term) for term in formula.terms if isinstance(term, Var)], None
     elif isinstance(formula, Exists):

@@ -8,10 +8,6 @@ import probdb
 from probdb.logic.formula import FALSE, Exists, atoms_of, bound_variables, children, free_variables
 
 
-def doubling(first, step, last):
-    return first + "".join(step.format(i + 1, i) for i in range(40)) + last
-
-
 @pytest.mark.parametrize(
     ("text", "atoms"),
     [
@@ -41,14 +37,8 @@ def test_large_real_queries_are_read(parse, text, atoms):
         (", ".join(f"R(x{i})" for i in range(1001)), "1,001 variables"),
         ("not " * 5000 + "R(1)", "nested"),
         ("R(1), (T(1) | " * 200 + "R(2)" + ")" * 200, "nested"),
-        ("h0 :- R(0). " + "".join(f"h{i + 1} :- R({i}), not h{i}. " for i in range(90)), "nested"),
         ("SELECT " + "(" * 5000 + "1" + ")" * 5000, "nested"),
-        (doubling("h0 :- R(1). ", "h{0} :- h{1} xor h{1}. ", ""), "expanded"),
         (" xor ".join(f"{i} = $k" for i in range(3000)), "expanded"),
-        (
-            doubling("WITH v0 AS (FROM R)", ", v{0} AS (FROM v{1} UNION FROM v{1})", " FROM v40"),
-            "expanded",
-        ),
     ],
     ids=lambda value: value[:20],
 )

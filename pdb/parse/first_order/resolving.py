@@ -1,6 +1,6 @@
 """Types the variables of an untyped formula, and guards its joins against NULL."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from ...errors import QueryError
 from ...logic.formula import (
@@ -24,9 +24,9 @@ from ...logic.formula import (
     negation,
     not_null,
 )
-from ...logic.query import Query
-from ...logic.schema import Schema, Table
-from ...logic.simplify import either, exactly_one, instantiate, quantify
+from ...logic.schema import Schema
+from ...logic.simplify import either, exactly_one, quantify
+from ...logic.unfolding import is_small, written_out
 from ..faults import Fault, located
 from ..limits import Budget, measure
 from ..literals import UNTYPED
@@ -43,18 +43,14 @@ from .untyped import UntypedReader, written
 
 
 class Resolver:
-    """`definitions` holds the rules and views that its atoms may name."""
-
     def __init__(
         self,
         reader: UntypedReader,
         untyped: Formula,
-        definitions: Mapping[Table, Query],
         schema: Schema,
         budget: Budget,
     ) -> None:
         self._reader = reader
-        self._definitions = definitions
         self._schema = schema
         self._budget = budget
         self._types = self._column_types(untyped)
@@ -160,17 +156,11 @@ class Resolver:
             except QueryError as error:
                 message = f"{given.sql} does not fit {untyped.table.name}.{column.name}. {error}"
                 raise Fault(message, self._offset(term)) from None
-        atom = self._expand(Atom(untyped.table, untyped.columns, tuple(terms)))
-        return quantify(helpers, conjunction([atom, *conditions]))
-
-    def _expand(self, atom: Atom) -> Formula:
-        query = self._definitions.get(atom.table)
-        if query is None:
-            return atom
-        self._budget.spend(measure(query.body))
-        variables = dict(zip(atom.table.columns, query.head, strict=True))
-        values = {variables.pop(c): term for c, term in zip(atom.columns, atom.terms, strict=True)}
-        return instantiate(quantify(variables.values(), query.body), values)
+        atom = Atom(untyped.table, untyped.columns, tuple(terms))
+        if not is_small(atom.table):
+            return quantify(helpers, conjunction([atom, *conditions]))
+        self._budget.spend(measure(body := written_out(atom)))
+        return quantify(helpers, conjunction([body, *conditions]))
 
     def _offset(self, term: Term) -> int | None:
         return self._reader.offsets.get(written(term) if isinstance(term, Var) else term)

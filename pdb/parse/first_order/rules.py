@@ -1,6 +1,6 @@
 """Reads a list of rules, each a named subquery for the others. The last head is the query."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -8,11 +8,12 @@ from lark import Token
 
 from ...errors import did_you_mean
 from ...logic.formula import Formula, Var, conjunction
+from ...logic.program import Rule, rule_table
 from ...logic.query import Query
 from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import either, instantiate, quantify
 from ..faults import Fault, located
-from ..limits import Budget, check_width
+from ..limits import Budget, check_width, measure
 from ..literals import Literal, Parameters
 from ..names import fold
 from ..statement import Statement
@@ -23,7 +24,7 @@ from .untyped import UntypedReader
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Clause:
     name: str  # empty for a bare formula
     head: tuple[Token, ...]
     body: Node
@@ -35,30 +36,45 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
     for rule in rules:
         if not rule.name and len(rules) > 1:
             raise Fault("Among several clauses, each must be a rule: head :- body.", rule.offset)
-    unions: dict[str, list[_Rule]] = {}
+    unions: dict[str, list[_Clause]] = {}
     for rule in rules:
         unions.setdefault(fold(rule.name), []).append(rule)
     program = _Program(params, schema)
     for name in _in_order_of_use(unions):
         program.define(unions[name])
-    query = program.definitions[program.named[fold(rules[-1].name)]]
-    query = replace(query, types=tuple(map(answer_type, query.types)))
-    return Statement((query,), (*(variable.name for variable in query.head), "prob"))
+    query = _query(program.named[fold(rules[-1].name)])
+    columns = (*(variable.name for variable in query.head), "prob")
+    return Statement((query,), columns, warnings=tuple(_hidden_tables(unions, schema)))
 
 
-def _rule(clause: Node) -> _Rule:
+def _query(table: Table) -> Query:
+    rule = table.definition
+    assert isinstance(rule, Rule)
+    return Query(rule.head, tuple(answer_type(column.type) for column in table.columns), rule.body)
+
+
+def _hidden_tables(unions: dict[str, list[_Clause]], schema: Schema) -> Iterator[str]:
+    for first, *_ in unions.values():
+        if first.name and schema.find([first.name]):
+            yield (
+                f"The rule {first.name} hides the table of that name, whose rows this query "
+                "does not read. Give the rule another name."
+            )
+
+
+def _rule(clause: Node) -> _Clause:
     if clause.data != "rule":
-        return _Rule("", (), clause, start(clause))
+        return _Clause("", (), clause, start(clause))
     head, body = subtrees(clause)
     arguments = [tokens(argument) for argument in subtrees(head)]
     check_width(len(arguments), "terms in one head")
     for first, *rest in arguments:
         if rest:
             raise Fault("A rule's head lists its terms without names.", first.start_pos)
-    return _Rule(unquoted(tokens(head)[0]), tuple(a[0] for a in arguments), body, start(head))
+    return _Clause(unquoted(tokens(head)[0]), tuple(a[0] for a in arguments), body, start(head))
 
 
-def _in_order_of_use(unions: dict[str, list[_Rule]]) -> list[str]:
+def _in_order_of_use(unions: dict[str, list[_Clause]]) -> list[str]:
     sorter = TopologicalSorter[str]()
     for name, rules in unions.items():
         atoms = (atom for rule in rules for atom in rule.body.find_data("atom"))
@@ -77,12 +93,11 @@ class _Program:
 
     def __init__(self, params: Parameters, schema: Schema) -> None:
         self.named: dict[str, Table] = {}
-        self.definitions: dict[Table, Query] = {}
         self._params = params
         self._schema = schema
         self._budget = Budget()
 
-    def define(self, rules: list[_Rule]) -> None:
+    def define(self, rules: list[_Clause]) -> None:
         """Rules with one head form a union."""
         first = rules[0]
         for rule in rules:
@@ -95,15 +110,16 @@ class _Program:
         variables = _head_variables(heads)
         answer = list(map(Variable, variables, types))
         body = either(_yielding(answer, *rule) for rule in zip(heads, bodies, strict=True))
-        names = [variable.name for variable in variables]
-        self.named[fold(first.name)] = self._name(first.name, names, Query(variables, types, body))
+        measure(body)
+        columns = tuple(Column(each.var.name, each.type) for each in answer)
+        self.named[fold(first.name)] = rule_table(first.name, columns, variables, body)
 
-    def _read(self, rule: _Rule) -> tuple[list[Operand], Formula]:
+    def _read(self, rule: _Clause) -> tuple[list[Operand], Formula]:
         reader = UntypedReader(self._find, self._params, self._budget)
         head = [reader.term(token) for token in rule.head]
         variables = [term for term in head if isinstance(term, Var)]
         untyped = reader.body(rule.body, variables)
-        resolver = Resolver(reader, untyped, self.definitions, self._schema, self._budget)
+        resolver = Resolver(reader, untyped, self._schema, self._budget)
         reader.check_bound(variables, resolver.formula)
         return [resolver.operand(term) for term in head], resolver.formula
 
@@ -138,12 +154,9 @@ class _Program:
             return found
         from ..sql.subqueries import expand_view  # not needed by most first-order queries
 
-        return self._name(found.table.name, *expand_view(found, self._schema, self._budget))
-
-    def _name(self, name: str, columns: Sequence[str], query: Query) -> Table:
-        table = Table(name, f"definition of {name}", tuple(map(Column, columns, query.types)))
-        self.definitions[table] = query
-        return table
+        names, query = expand_view(found, self._schema, self._budget)
+        columns = tuple(map(Column, names, query.types))
+        return rule_table(found.table.name, columns, query.head, query.body)
 
 
 def _head_variables(heads: Sequence[Sequence[Operand]]) -> tuple[Var, ...]:

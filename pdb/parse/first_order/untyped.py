@@ -12,6 +12,7 @@ from lark import Token
 from ...errors import did_you_mean
 from ...logic.formula import (
     FALSE,
+    MAX_DEPTH,
     TRUE,
     And,
     Atom,
@@ -35,7 +36,7 @@ from ...logic.formula import (
 from ...logic.schema import Column, Table
 from ...logic.simplify import conjuncts
 from ..faults import Fault, located
-from ..limits import MAX_DEPTH, Budget, check_width, measure, too_deep
+from ..limits import Budget, check_width, measure, too_deep
 from ..literals import Literal, Parameters, literal, number, parameter
 from ..names import fold
 from ..values import OPPOSITE, check_uncollated

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 
 from sqlglot import exp
 
 from ...errors import did_you_mean
 from ...logic.formula import Formula, Var
-from ...logic.schema import Column, Schema
+from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import quantify
 from ..faults import Fault, located
 from ..limits import Budget
@@ -37,6 +38,15 @@ class Relation:
     identity: tuple[Variable, ...] = ()
 
 
+@dataclass(frozen=True)
+class Named:
+    """A CTE or a view that has been read: its rule, and its rows in the rule's own variables."""
+
+    table: Table
+    head: tuple[Variable, ...]
+    relation: Relation
+
+
 class Context:
     """What all the parts of one statement share."""
 
@@ -44,10 +54,18 @@ class Context:
         self.schema = schema
         self.budget = budget
         self.translate = translate
+        self.named: dict[tuple[Cte | View, bool], Named] = {}  # by whether duplicates count
+        self.written_sizes: dict[Cte | View, int] = {}
         # Each variable is new, so a part of the query owns those made since it began.
         self.variables: list[Variable] = []
         self.positions: dict[Var, int] = {}
         self._uses = Counter[str]()
+
+    def apart(self) -> "Context":
+        """The context of a rule, which shares all but the variables."""
+        other = copy(self)
+        other.variables, other.positions, other._uses = [], {}, Counter()
+        return other
 
     def fresh(self, name: str, type_name: str) -> Variable:
         stem = name if name.isidentifier() else "value"
@@ -69,7 +87,7 @@ class Context:
         return quantify(own, formula, prune=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cte:
     query: Node
     scope: "Scope"
@@ -85,6 +103,10 @@ class Scope:
     outer: "Scope | None" = None
     ctes: Mapping[str, Cte] = field(default_factory=dict)
     namespace: tuple[str, ...] = ()
+
+    @property
+    def has_columns(self) -> bool:
+        return bool(self.fields or self.aliases or (self.outer and self.outer.has_columns))
 
     def inner(self, fields: Iterable[Field]) -> "Scope":
         return replace(self, fields=tuple(fields), aliases=(), outer=self)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import duckdb
 from sqlglot import exp
 
-from ...logic.formula import Atom, Exists, Formula, Var, conjunction, exists
+from ...logic.formula import Atom, Exists, Formula, Var, conjunction, exists, substitute
 from ...logic.schema import ROW_ID
 from ...logic.simplify import conjuncts
 from ..faults import Fault, located
@@ -118,10 +118,12 @@ class SelectCore:
         for part in conjuncts(self.project([*variables, *identity])):
             if isinstance(part, Exists):
                 # A row's values follow from its identity, so joins need no quantifier.
+                # They get new names, since the body of a rule brings its own.
                 joined = [v for v in _row_values(part.part) if v.var in part.variables]
-                identity += joined
-                freed = {variable.var for variable in joined}
-                part = exists((var for var in part.variables if var not in freed), part.part)
+                freed = {v.var: self.scope.context.fresh(v.var.name, v.type) for v in joined}
+                identity += freed.values()
+                body = substitute(part.part, {var: new.var for var, new in freed.items()})
+                part = exists((var for var in part.variables if var not in freed), body)
             parts.append(part)
         return conjunction(parts), identity
 

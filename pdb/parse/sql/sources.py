@@ -12,8 +12,12 @@ from ...logic.schema import ROW_ID, Table, View
 from ..faults import Fault, located
 from ..names import fold
 from .certain import Uncertain, certain_table, detach, inside, instead_of, look_up
+from .named import named_rows, written_size
 from .scope import Cte, Field, Relation, Scope
 from .syntax import Node, Unsupported, accept, called, offset
+
+# To hand DuckDB a query is to write its CTEs and views into it, which may double it for each.
+_MOST_WRITTEN_IN = 10
 
 
 def source(node: Node, scope: Scope, counted: bool) -> Relation:
@@ -22,7 +26,10 @@ def source(node: Node, scope: Scope, counted: bool) -> Relation:
         accept(node, "this", "db", "catalog", "alias", "joins")
         found = look_up(node, scope)
         with located(offset(node)):
-            relation = _named(found, node, scope, counted)
+            if isinstance(found, Table):
+                relation = all_rows(found, scope, counted)
+            else:
+                relation = named_rows(found, node.name, scope, counted, _read_named)
     elif isinstance(node, exp.Subquery | exp.Lateral) and isinstance(
         node.this, exp.Query | exp.Values
     ):
@@ -44,7 +51,7 @@ def derived(query: Node, scope: Scope, counted: bool, name: str) -> Relation:
     except QueryError as refusal:
         with instead_of(refusal):
             return all_rows(certain_table(query, scope, name), scope, counted)
-    if _is_better_hidden(relation.formula):
+    if _is_better_hidden(relation.formula) and written_size(query, scope) <= _MOST_WRITTEN_IN:
         with suppress(QueryError, Uncertain):  # it is correlated, or only seemed certain
             return all_rows(certain_table(query, scope, name), scope, counted)
     return relation
@@ -95,16 +102,15 @@ def renamed(relation: Relation, table: str, names: Sequence[str]) -> Relation:
     return replace(relation, fields=tuple(fields))
 
 
-def _named(found: Cte | Table | View, node: Node, scope: Scope, counted: bool) -> Relation:
-    if isinstance(found, Table):
-        return all_rows(found, scope, counted)
+def _read_named(found: Cte | View, name: str, scope: Scope, counted: bool) -> Relation:
     if isinstance(found, View):
         return view_relation(found, scope, counted)
+    its_scope = replace(found.scope, context=scope.context)
     if found.recursive:
-        with instead_of(Unsupported("A recursive CTE", node)):
-            return all_rows(certain_table(found.query, found.scope, node.name), scope, counted)
-    relation = derived(found.query, found.scope, counted, node.name)
-    return renamed(relation, node.name, found.columns[: len(relation.fields)])
+        with instead_of(Unsupported("A recursive CTE", found.query)):
+            return all_rows(certain_table(found.query, its_scope, name), scope, counted)
+    relation = derived(found.query, its_scope, counted, name)
+    return renamed(relation, name, found.columns[: len(relation.fields)])
 
 
 def _generated(node: Node, scope: Scope, counted: bool) -> Relation:
@@ -126,7 +132,8 @@ def _is_better_hidden(formula: Formula) -> bool:
     atoms = list(atoms_of(formula))
     if not atoms or not all(atom.table.certain for atom in atoms):
         return False
-    return _branches(formula) or any(column.collated for atom in atoms for column in atom.columns)
+    collated = any(column.collated for atom in atoms for column in atom.columns)
+    return collated or _branches(formula)
 
 
 def _branches(formula: Formula) -> bool:
