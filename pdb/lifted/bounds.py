@@ -8,8 +8,7 @@ from sqlglot import exp
 from ..common.answers import Answers, Bounds, hashable
 from ..common.columns import listed, to_columns
 from ..common.options import Options
-from ..logic.formula import atoms_of
-from ..logic.program import with_tables
+from ..logic.program import stored_atoms, with_tables
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Column, Table
 from ..planner.dissociation import Copying, dissociate
@@ -24,7 +23,7 @@ _ROUNDING = 1e-9
 
 def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
     """None where no dissociation is cheap. A row's number is the harmonic mean of its bounds."""
-    counts_rows = any(ROW_ID in atom.columns for atom in atoms_of(query.body))
+    counts_rows = any(ROW_ID in atom.columns for atom in stored_atoms(query.body))
     if counts_rows or (found := dissociate(query)) is None:
         return None
     verdict, copyings = found

@@ -20,7 +20,8 @@ from ..ground.meter import limits_of
 from ..ground.relations import Relation, Use
 from ..ground.selects import MISSING, NODE, PART, Selects, key_fields, slots
 from ..ground.sizes import bytes_per_term
-from ..logic.formula import TRUE, Formula, atoms_of, conjunction
+from ..logic.formula import TRUE, Formula, conjunction
+from ..logic.program import stored_atoms
 from ..logic.query import Query
 from ..sql import trees
 from .batches import SCHEMA, Counter
@@ -85,7 +86,7 @@ def _columns_in_use(engine: SparkEngine, formula: Formula) -> dict[str, list[str
     """For each uncertain table that the formula reads, by its name in Spark."""
     found = {}
     for name, table in engine.tables.items():
-        atoms = [atom for atom in atoms_of(formula) if atom.table == table]
+        atoms = [atom for atom in stored_atoms(formula) if atom.table == table]
         if atoms and table.has_rowid and not table.certain:
             used = {table.probability, *(table.exclusive or ())}.union(*(a.columns for a in atoms))
             found[name] = [column.name for column in table.columns if column in used]
