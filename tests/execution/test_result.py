@@ -89,3 +89,23 @@ def test_a_narrow_table_keeps_the_probability(width):
     columns = answer_columns([*"abcdefghij", "prob"], [(*["x" * 30] * 10, 0.123456)], None)
     lines = text_table(columns, width)
     assert max(map(len, lines)) <= width and lines[-1].endswith("…  0.123456")
+
+
+def test_fetching_moves_on_and_indexing_does_not():
+    rows = [(1, 0.75), (2, 0.5), (3, 0.25)]
+    answers = result(["a", "prob"], rows)
+    assert [answers.fetchone(), *answers.fetchall()] == rows
+    assert (answers.fetchone(), answers.fetchall()) == (None, [])
+    assert (answers[0], answers[-1], answers[1:], answers.rows) == (rows[0], rows[2], rows[1:], rows)
+
+
+@pytest.mark.parametrize("nulls", ["false", "i = 1"])
+def test_frames_are_the_same_from_arrays_as_from_rows(shared_db, nulls):
+    values = ("i::INT", "i::VARCHAR", "i / 2", "i > 1")
+    items = ", ".join(f"if({nulls}, NULL, {v}) AS c{n}" for n, v in enumerate(values))
+    shared_db.execute(f"CREATE OR REPLACE TABLE t AS SELECT {items}, i / 3 p FROM range(1, 4) t(i)")
+    shared_db.declare("t", prob="p")
+    found = shared_db.query("FROM t")
+    listed = result(found.columns, found.rows)
+    assert found.df().equals(listed.df()) and found.arrow().equals(listed.arrow())
+    assert found.pl().rows() == found.rows
