@@ -159,7 +159,7 @@ def _check_repeatable(node: Node, schema: Schema) -> None:
     if type(node) in _REFUSED:
         raise Fault(f"{_REFUSED[type(node)]} is not supported in a query.", offset(node))
     if isinstance(node, exp.Table | exp.Lateral) and _is_call(node):
-        name = render(node.this or node).partition("(")[0].lower()
+        name = render(node.this or node).partition("(")[0].strip('"').lower()
         if name not in _TABLE_FUNCTIONS:
             message = (
                 f"The table function {name} is not supported: it could hide an uncertain table."
