@@ -1,7 +1,8 @@
-"""Tables held by column, each a list or a NumPy array that is masked where it is NULL.
+"""Tables held by column, each a list, a NumPy array masked where it is NULL, or an Arrow array.
 
 A million answers are sorted, cut and turned into a data frame without a Python object apiece.
 Lists serve the types that arrays cannot hold exactly, and spare short runs the import of NumPy.
+Arrow serves long results where it is installed. Numbers to compute with are never held in it.
 """
 
 import gc
@@ -25,7 +26,15 @@ ARRAY_TYPES = frozenset(
 ROWS_AT_ONCE = 1 << 16
 
 
-def listed(column: Values) -> list[Any]:
+def is_arrow(column: Values) -> bool:
+    return hasattr(column, "to_pylist")
+
+
+def listed(column: Any) -> list[Any]:
+    if isinstance(column, list):
+        return column
+    if is_arrow(column):  # by way of NumPy is many times faster, but would turn NULL into NaN
+        column = column.to_pylist() if column.null_count else column.to_numpy()
     return column if isinstance(column, list) else column.tolist()
 
 
@@ -44,7 +53,7 @@ def taken(column: Values, positions: Positions) -> Values:
     if isinstance(positions, range):
         return column[positions.start : positions.stop]
     if not isinstance(column, list):
-        return column[positions] if len(positions) else column[:0]
+        return column.take(positions) if len(positions) else column[:0]
     places = positions if isinstance(positions, Sequence) else positions.tolist()
     return list(map(column.__getitem__, places))
 

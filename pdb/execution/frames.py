@@ -1,14 +1,14 @@
 """A result's columns as a pandas, Arrow or Polars table.
 
 The types are those that the Python values would give, however a column happens to be held:
-every integer has 64 bits.
+every integer has 64 bits, and in pandas dates and decimals are objects.
 """
 
 import importlib
 from collections.abc import Sequence
 from typing import Any
 
-from ..common.columns import Values, has_null, listed
+from ..common.columns import Values, has_null, is_arrow, listed
 from ..common.formatting import value_text
 from ..errors import Error
 
@@ -39,9 +39,11 @@ def _imported(module: str, extra: str) -> Any:
         raise Error(f"This needs {module}: pip install 'probdb[{extra}]'") from error
 
 
-def _widened(column: Values) -> Values:
+def _widened(column: Any) -> Any:
     if isinstance(column, list) or not len(column):
         return listed(column)
+    if is_arrow(column):
+        return column.cast("int64") if str(column.type).startswith("int") else column
     if hasattr(column, "filled") and not has_null(column):
         return _widened(column.filled())
     return column.astype("int64", copy=False) if column.dtype.kind == "i" else column
@@ -49,6 +51,9 @@ def _widened(column: Values) -> Values:
 
 def _series(pandas: Any, values: Any) -> Any:
     # Left to itself, pandas turns integers with a NULL among them into floats, losing digits.
+    if is_arrow(values):
+        nullable = {values.type: pandas.Int64Dtype()} if values.type == "int64" else {}
+        return values.to_pandas(types_mapper=nullable.get if values.null_count else None).copy()
     if not isinstance(values, list):
         if not hasattr(values, "mask"):
             return pandas.Series(values, copy=True)
@@ -63,6 +68,6 @@ def _series(pandas: Any, values: Any) -> Any:
 
 def _array(arrow: Any, values: Values) -> Any:
     try:
-        return arrow.array(values)
+        return values if is_arrow(values) else arrow.array(values)
     except (arrow.ArrowException, OverflowError):
         return arrow.array([None if value is None else value_text(value) for value in values])

@@ -21,6 +21,7 @@ from ..logic.schema import Table
 from ..sql.quoting import quote_text
 from ..sql.trees import Tree
 from . import surveys
+from .arrow import arrow_columns
 from .cancelling import forwarding_interrupts
 from .checks import check_probabilities
 from .engine import Candidate, LocalRoute, Route
@@ -112,6 +113,8 @@ class DuckDBEngine:
 
     def columns(self, sql: str, many: bool = False) -> list[Values]:
         with self.connection() as connection:
+            if many and (columns := arrow_columns(connection, sql)):
+                return columns
             types = [str(c[1]) for c in connection.execute(_parsed(connection, sql)).description]
             # Importing NumPy takes longer than a small query.
             if (many or "numpy" in sys.modules) and ARRAY_TYPES.issuperset(types):

@@ -71,7 +71,9 @@ def test_waiting_for_another_thread_counts(db):
 
 @pytest.mark.parametrize("seconds", [n / 2000 for n in range(1, 60, 3)])
 def test_wherever_it_strikes_no_transaction_is_left_open(seconds, shared_db):
-    shared_db.execute("CREATE OR REPLACE TABLE s (a INT, p PROBABILITY); INSERT INTO s VALUES (1, 1)")
+    shared_db.execute(
+        "CREATE OR REPLACE TABLE s (a INT, p PROBABILITY); INSERT INTO s VALUES (1, 1)"
+    )
     try:
         rows = shared_db.query("Q(x) :- s(x), s(y).", numbers="rational", deadline=seconds).rows
     except probdb.LimitError:

@@ -96,16 +96,31 @@ def test_fetching_moves_on_and_indexing_does_not():
     answers = result(["a", "prob"], rows)
     assert [answers.fetchone(), *answers.fetchall()] == rows
     assert (answers.fetchone(), answers.fetchall()) == (None, [])
-    assert (answers[0], answers[-1], answers[1:], answers.rows) == (rows[0], rows[2], rows[1:], rows)
+    assert (answers[0], answers[-1], answers[1:], answers.rows) == (
+        rows[0],
+        rows[2],
+        rows[1:],
+        rows,
+    )
 
 
+@pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("nulls", ["false", "i = 1"])
-def test_frames_are_the_same_from_arrays_as_from_rows(shared_db, nulls):
-    values = ("i::INT", "i::VARCHAR", "i / 2", "i > 1")
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["i::INT", "i::VARCHAR", "i / 2", "i > 1"],
+        ["DATE '2024-01-31' + i::INT", "make_timestamp(i)", "(i / 10)::DECIMAL(1, 1)"],
+        ["if(i = 2, DATE 'infinity', DATE '2024-01-31')", "i"],
+    ],
+)
+def test_it_makes_no_difference_how_columns_are_held(shared_db, monkeypatch, values, nulls, large):
+    monkeypatch.setattr("probdb.storage.catalog.LARGE_TABLE_ROWS", 0 if large else 100)
     items = ", ".join(f"if({nulls}, NULL, {v}) AS c{n}" for n, v in enumerate(values))
-    shared_db.execute(f"CREATE OR REPLACE TABLE t AS SELECT {items}, i / 3 p FROM range(1, 4) t(i)")
+    shared_db.execute(f"CREATE OR REPLACE TABLE t AS SELECT {items}, i / 4 p FROM range(1, 4) t(i)")
     shared_db.declare("t", prob="p")
     found = shared_db.query("FROM t")
+    assert found.rows == shared_db.execute("FROM t ORDER BY p DESC")
     listed = result(found.columns, found.rows)
     assert found.df().equals(listed.df()) and found.arrow().equals(listed.arrow())
     assert found.pl().rows() == found.rows

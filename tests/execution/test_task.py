@@ -30,7 +30,10 @@ def connection(tmp_path, monkeypatch):
         ("SELECT max(bird) OVER () FROM plain", "plain has a column p"),
         ("SELECT bird FROM frame", "frame has a column prob"),
         ("SELECT bird FROM 'seen.csv'", "column confidence"),
-        ("SELECT 'é', max(bird) FROM read_csv('seen.csv', header = true) AS s", "column confidence"),
+        (
+            "SELECT 'é', max(bird) FROM read_csv('seen.csv', header = true) AS s",
+            "column confidence",
+        ),
     ],
 )
 def test_probabilities_that_are_ignored_earn_a_warning_each_time(connection, text, named):
@@ -61,7 +64,9 @@ def drifting(connection):
     """A view whose values change with each reading, as a parallel sum's last digits may."""
     readings = itertools.count()
     connection.create_function("drift", lambda k: 100 - 10 * k + next(readings), [int], int)
-    connection.execute("CREATE VIEW v AS SELECT k, max(drift(k)) AS n FROM range(3) t(k) GROUP BY k")
+    connection.execute(
+        "CREATE VIEW v AS SELECT k, max(drift(k)) AS n FROM range(3) t(k) GROUP BY k"
+    )
     db = probdb.connect(connection)
     db.load("r", [(0, 0.5), (1, 0.25), (2, 0.125)], columns=["k", "p"])
     return db
