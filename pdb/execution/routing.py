@@ -5,23 +5,26 @@ from dataclasses import replace
 from functools import cache
 from time import perf_counter
 
+from ..common import deadline
 from ..common.answers import Answers
 from ..common.columns import listed
 from ..common.options import Options
-from ..errors import LineageTooLarge, UnsafeQueryError
+from ..errors import LimitError, LineageTooLarge, UnsafeQueryError
 from ..lifted.route import Planned, answer_by_plan, answer_given
 from ..logic.formula import conjunction
 from ..logic.query import Query
 from ..parse.statement import Sum
 from ..planner.plan import Verdict
 from ..planner.reasons import reason_for
-from ..planner.verdicts import decide
+from ..planner.verdicts import decide, decides_quickly
 from ..storage.checks import check_query
 from ..storage.engine import Engine
 from ..storage.nulls import has_nulls
 from .task import Task
 
 _MOST_TERMS = 2**32
+_FEW_ROWS = 20_000
+_BRIEF_SECONDS = 2
 
 
 def route(task: Task, query: Query, total: Sum | None) -> Answers:
@@ -67,6 +70,9 @@ def _answer(
     if options.numbers == "float" and any(table.symbolic for table in _joint(query, given).tables):
         return _from_fractions(engine, query, options, given)
     started = perf_counter()
+    if options.method == "auto" and (early := _grounded_if_easier(engine, query, options, given)):
+        spent = perf_counter() - started - sum(early.seconds.values())
+        return replace(early, seconds={"planning": spent} | early.seconds)
     plans = checked_plans(engine, query, options, given)
     planned = perf_counter()
     if not plans:
@@ -77,6 +83,26 @@ def _answer(
         answers = answer_given(engine, plans[0], plans[1], options)
     stages = answers.seconds or {"running SQL": perf_counter() - planned}
     return replace(answers, seconds={"planning": planned - started} | stages)
+
+
+def _grounded_if_easier(
+    engine: Engine, query: Query, options: Options, given: Query | None
+) -> Answers | None:
+    """Where planning drags and the data is small, a brief try at grounding comes first."""
+    joint = _joint(query, given)
+    if all(map(decides_quickly, [joint] if given is None else [joint, given])):
+        return None
+    from ..ground.grounding import table_sizes
+
+    if sum(table_sizes(engine, joint, None).values()) > _FEW_ROWS:
+        return None
+    check_query(engine, joint)
+    brief = replace(options, timeout=min(options.timeout or math.inf, _BRIEF_SECONDS))
+    try:
+        answers = _grounded(engine, query, brief, given)
+    except LimitError:
+        return None
+    return None if answers.limit_reached and deadline.remaining() else answers
 
 
 def _plans(engine: Engine, queries: list[Query], options: Options) -> list[Planned]:

@@ -1,14 +1,16 @@
 """Decides a query: runs the rules within a budget, and says what their outcome proves."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
 from ..logic import formula as logic
 from ..logic.budget import Budget, OverBudget
 from ..logic.formula import Atom, Equal, Formula, Not, atoms_of, is_null_test
+from ..logic.program import derived_tables
 from ..logic.query import Query
-from ..logic.unfolding import unfolded
+from ..logic.unfolding import unfolded, unfolded_atoms
 from ..logic.unions import layouts_of
 from . import lattice, separators
 from .events import ANY, Events
@@ -21,15 +23,44 @@ from .rules import Inversion, Rules, Unsafe
 PLANNING_STEPS = 2_000_000
 # With SQL expressions or negation inside a rule, a long search ends in no plan or in a huge one.
 _STEPS_BEYOND_UNIONS = 100_000
+QUICK_STEPS = 120_000
+_QUICK_ATOMS = 64
+
+
+def decide(query: Query, with_lattices: bool = False) -> Verdict:
+    kept = _kept(query)
+    if not (with_lattices in kept or True in kept):
+        kept[with_lattices] = _decide(query, with_lattices, PLANNING_STEPS)
+    return kept.get(with_lattices) or kept[True]
+
+
+def decides_quickly(query: Query) -> bool:
+    """Whether `decide` has its verdict by now, after about a second of planning at most."""
+    if kept := _kept(query):
+        return True
+    if derived_tables(query.body) and unfolded_atoms(query.body) > _QUICK_ATOMS:
+        return False
+    with suppress(_Drags):
+        kept[False] = _decide(query, False, min(QUICK_STEPS, PLANNING_STEPS))
+    return bool(kept)
 
 
 @lru_cache(maxsize=256)
-def decide(query: Query, with_lattices: bool = False) -> Verdict:
+def _kept(query: Query) -> dict[bool, Verdict]:
+    """A query's verdicts, by whether they have lattices."""
+    return {}
+
+
+class _Drags(Exception):
+    """Planning was stopped short of its limit."""
+
+
+def _decide(query: Query, with_lattices: bool, patience: int) -> Verdict:
     try:
         query = replace(query, body=unfolded(query.body))
     except OverBudget:
         return Verdict(None, folded=True)
-    verdict = _attempt(query, with_lattices)
+    verdict = _attempt(query, with_lattices, patience)
     if verdict.witness is None:
         return verdict
     # Rows with NULLs can defeat a containment that holds without them, so that only the query
@@ -38,15 +69,16 @@ def decide(query: Query, with_lattices: bool = False) -> Verdict:
     atoms = set(atoms_of(query.body))
     if unguarded == query or max(Counter(a.table for a in atoms).values(), default=0) < 2:
         return verdict
-    textbook = _attempt(unguarded, with_lattices)
+    textbook = _attempt(unguarded, with_lattices, patience)
     if textbook.plan is None:
         return textbook if textbook.witness else verdict
     return replace(verdict, proved_hard=False, if_no_nulls=textbook)
 
 
-def _attempt(query: Query, with_lattices: bool) -> Verdict:
+def _attempt(query: Query, with_lattices: bool, patience: int) -> Verdict:
     tentative = _is_beyond_unions(query.body)
-    steps = _STEPS_BEYOND_UNIONS if tentative else PLANNING_STEPS
+    limit = _STEPS_BEYOND_UNIONS if tentative else PLANNING_STEPS
+    steps = min(limit, patience)
     events = Events(layouts_of(query.body), Budget(steps))
     try:
         event = events.of_formula(query.body)
@@ -62,6 +94,8 @@ def _attempt(query: Query, with_lattices: bool) -> Verdict:
                 None, _witness(unsafe, rules), proved_hard=_dichotomy_applies(query.body)
             )
     except (OverBudget, RecursionError):
+        if steps < limit:
+            raise _Drags from None
         return Verdict(None, limit=steps, tentative=tentative)
     if not with_lattices:
         return verdict

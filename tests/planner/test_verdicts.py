@@ -6,7 +6,7 @@ from functools import reduce
 from operator import and_, or_
 
 import pytest
-from oracle import ARITIES, H, Node, join, load, random_tables, random_union, text_of, union
+from oracle import ARITIES, Q_W, H, Node, join, load, random_tables, random_union, text_of, union
 
 from probdb.parse.reader import read
 from probdb.planner import verdicts
@@ -131,3 +131,19 @@ def test_a_short_search_beyond_unions_ends_in_no_plan_found(db, monkeypatch):
     assert (explanation.safe, explanation.method) == (False, "dldd")
     assert "no plan found in 30 steps" in explanation.reason
     assert (result.method, result.probability) == ("dldd", 0.25)
+
+
+def test_where_planning_drags_small_data_is_grounded_until_a_plan_is_known(db, monkeypatch):
+    monkeypatch.setattr(verdicts, "QUICK_STEPS", 30)
+    load(db, {"R": [(1, 0.5)], "S": [(1, 1, 0.5)]})
+    text = "R(slow), S(slow, plan)"
+    assert (db.query(text).method, db.query(text).probability) == ("dldd", 0.25)
+    assert db.explain(text).method == db.query(text).method == "lifted"
+
+
+def test_where_planning_drags_and_grounding_is_hard_planning_goes_on(db, monkeypatch):
+    monkeypatch.setattr(verdicts, "QUICK_STEPS", 30)
+    cells = [(x, y, 0.01) for x in range(40) for y in range(40)]
+    singles = [(x, 0.5) for x in range(40)]
+    load(db, {"R": singles, "T": singles} | dict.fromkeys(["S1", "S2", "S3"], cells))
+    assert db.query(str(Q_W).replace("y", "far"), timeout=0.05).method == "lifted"
