@@ -5,6 +5,7 @@ settings of the session.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from ..storage.duck import DuckDBEngine, Parameters
 from ..storage.store import Output, Special
 from .dialect import backquote, source_of, to_spark
 from .engine import SparkEngine
-from .types import column_of, portable, spark_name
+from .types import column_of, is_padded, portable, spark_name
 
 _PROPERTY = "probdb.declaration"
 _NAME_PART = r"`(?:[^`]|``)*`|[^.`]+"
@@ -152,8 +153,16 @@ class SparkCatalog:
         return entry
 
     def _table(self, entry: _Entry, declaration: Declaration) -> Table:
-        columns = tuple(map(column_of, self._session.table(entry.full).schema.fields))
+        fields = self._session.table(entry.full).schema.fields
+        columns = tuple(map(column_of, fields))
         names = [column.name for column in columns]
+        self.engine.padded[entry.full] = [field.name for field in fields if is_padded(field)]
+        for name, times in Counter(map(str.lower, names)).items():
+            if times > 1:
+                raise QueryError(
+                    f"Table {entry.name} has {times} columns called {name}, if case is ignored as "
+                    "it is in queries. Rename them in a Spark view."
+                )
         for missing in declaration.columns.difference(names):
             raise DataError(
                 f"Table {entry.name} was declared with a column {missing}, which it no longer "
@@ -181,7 +190,7 @@ class SparkCatalog:
 
     def _declaration(self, entry: _Entry) -> Declaration:
         if entry.is_temporary:
-            text = self._session.conf.get(_setting(entry), "")
+            text = self._session.conf.get(self._setting(entry), "")
         else:
             properties = self._session.sql(f"SHOW TBLPROPERTIES {entry.full}").collect()
             text = dict(map(tuple, properties)).get(_PROPERTY)
@@ -191,15 +200,15 @@ class SparkCatalog:
     def _store(self, entry: _Entry, declaration: Declaration) -> None:
         text = declarations.to_text(declaration)
         if entry.is_temporary:
-            self._session.conf.set(_setting(entry), text)
+            self._session.conf.set(self._setting(entry), text)
         else:
             pair = f"'{_PROPERTY}' = {to_spark(trees.literal(text), self.engine)}"
             kind = "VIEW" if entry.is_view else "TABLE"
             self._session.sql(f"ALTER {kind} {entry.full} SET TBLPROPERTIES ({pair})").collect()
 
-
-def _setting(view: _Entry) -> str:
-    return f"{_PROPERTY}.{view.full.lower()}"
+    def _setting(self, view: _Entry) -> str:
+        minds_case = self._session.conf.get("spark.sql.caseSensitive").lower() == "true"
+        return f"{_PROPERTY}.{view.full if minds_case else view.full.lower()}"
 
 
 def _unquoted(part: str) -> str:

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import parse_one
 
+from ..common import deadline
 from ..common.caching import cached_method
 from ..common.columns import Row, Values
-from ..errors import DataError, Error, QueryError
+from ..errors import DataError, Error, LimitError, QueryError
 from ..logic.schema import Column, Table
 from ..sql.quoting import quote, quote_text
 from ..sql.trees import Tree
@@ -53,10 +54,13 @@ class SparkEngine:
         self.scratch.rows("SET enable_external_access = false")
         # What the catalog has found in this snapshot, by the table's name in Spark.
         self.tables: dict[str, Table] = {}
+        self.padded: dict[str, list[str]] = {}  # their CHAR(n) columns
+        self._tag = unique_name()  # on this engine's jobs, so that only they are ever cancelled
         self._lock = threading.RLock()
         self._cleanups: ExitStack | None = None  # None outside a snapshot
         self._numbered: dict[str, str] = {}
         self._guarding = True
+        self._is_tagging = False
         self._closed = False
 
     def close(self) -> None:
@@ -104,7 +108,7 @@ class SparkEngine:
         """Spark's own SQL. Returns column names and rows."""
         if self.read_only and not _READING.match(sql):
             self.require_writable()
-        with self._lock, self._translated():
+        with self._turn():
             frame = self.session.sql(sql, parameters or None)
             return frame.columns, [tuple(row) for row in frame.collect()]
 
@@ -115,7 +119,7 @@ class SparkEngine:
     @contextmanager
     def snapshot(self) -> Iterator[None]:
         """Spark has no transactions. This keeps tables' descriptions and their rows' numbers."""
-        with self._lock, self._translated():
+        with self._turn():
             if self._cleanups is not None:
                 yield
                 return
@@ -133,12 +137,21 @@ class SparkEngine:
             yield self.keep(self.session.sql(sql))
 
     def keep(self, frame: Frame, name: str | None = None) -> str:
-        """Compute a frame, and hold it on the executors as a view until the snapshot ends."""
+        """Compute a frame, and hold it as a view until the snapshot ends."""
         assert self._cleanups is not None
         name = name or unique_name()
-        frame.localCheckpoint().createTempView(name)
+        self.checkpointed(frame).createTempView(name)
         self._cleanups.callback(self._drop, name)
         return name
+
+    def checkpointed(self, frame: Frame) -> Frame:
+        """Computed once. Only the checkpoint folder, if there is one, outlasts an executor."""
+        if hasattr(self.session, "_jsc"):
+            folder = self.session.sparkContext.getCheckpointDir()
+        else:  # Spark Connect
+            folder = self.session.conf.get("spark.checkpoint.dir", None)
+        with self._turn():
+            return frame.checkpoint() if folder else frame.localCheckpoint()
 
     @contextmanager
     def numbering(self, columns: Mapping[str, Sequence[str]]) -> Iterator[None]:
@@ -156,12 +169,14 @@ class SparkEngine:
         found = self.tables[name]
         if numbered and found.has_rowid:
             return self._number_rows(name, "*")
-        if found.probability is None or not self._guarding:
-            return name
-        p = backquote(found.probability.name)
-        checked = f"if({p} BETWEEN 0 AND 1, {p}, raise_error('{_BAD_PROBABILITY}')) AS {p}"
-        others = [backquote(column.name) for column in found.value_columns]
-        return f"(SELECT {', '.join([*others, checked])} FROM {name})"
+        # Spark pads CHAR(n) as it compares, so 'a' and 'a ' would be one value and yet two.
+        changed = {column: f"rtrim({column})" for column in map(backquote, self.padded[name])}
+        if found.probability and self._guarding:
+            p = backquote(found.probability.name)
+            changed[p] = f"if({p} BETWEEN 0 AND 1, {p}, raise_error('{_BAD_PROBABILITY}'))"
+        columns = (backquote(column.name) for column in found.columns)
+        cells = (f"{changed[c]} AS {c}" if c in changed else c for c in columns)
+        return f"(SELECT {', '.join(cells)} FROM {name})" if changed else name
 
     def function(self, sql: str) -> str | None:
         if expressions.is_native(sql):
@@ -231,16 +246,33 @@ class SparkEngine:
             self.session.catalog.dropTempView(view)
 
     @contextmanager
-    def _translated(self) -> Iterator[None]:
+    def _turn(self) -> Iterator[None]:
+        """This thread's use of the session, which Ctrl-C and the deadline can stop."""
         if self._closed:
             raise Error("The database is closed.")
+        with deadline.acquired(self._lock), self._translated(), ExitStack() as untag:
+            if not self._is_tagging:
+                self.session.addTag(self._tag)
+                self._is_tagging = True
+                untag.callback(self._untag)
+            with deadline.cancelling(self._cancel):
+                yield
+
+    def _untag(self) -> None:
+        self._is_tagging = False
+        self.session.removeTag(self._tag)
+
+    def _cancel(self) -> None:
+        self.session.interruptTag(self._tag)
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
         try:
             yield
         except Error:
             raise
         except KeyboardInterrupt:
-            if not hasattr(self.session, "_jsc"):  # a classic session cancels its own jobs
-                self.session.interruptAll()
+            self._cancel()
             raise
         except Exception as error:
             if not type(error).__module__.startswith(("pyspark", "py4j", "grpc")):
@@ -257,7 +289,13 @@ def unique_name() -> str:
 def _error_for(error: Exception) -> Error:
     text = str(error)
     if raised := re.search(r"^probdb\.errors\.(\w+): (.*)", text, re.MULTILINE):  # on an executor
-        return {"DataError": DataError, "QueryError": QueryError}.get(raised[1], Error)(raised[2])
+        kinds = {kind.__name__: kind for kind in (DataError, LimitError, QueryError)}
+        return kinds.get(raised[1], Error)(raised[2])
+    if "spark.driver.maxResultSize" in text:
+        return LimitError(
+            "The answers are larger than spark.driver.maxResultSize. Raise that, ask for fewer "
+            "with top=, or leave them on the executors with spark_frame."
+        )
     if "No module named 'probdb'" in text:
         return Error(
             "Spark's executors cannot import probdb. Install it on each of them, in the Python "

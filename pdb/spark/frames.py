@@ -51,7 +51,7 @@ def answers_frame(
     places = [*(statement.outputs or range(count + 1)), count + 1, count + 2]
     names = distinct_names(statement.columns) + ["low", "high"] * options.accepts_error
     # Stored, since the views that it is made from end with the snapshot.
-    return frame.select(*(f"c{n}" for n in places[: len(names)])).toDF(*names).localCheckpoint()
+    return engine.checkpointed(frame.select(*(f"c{n}" for n in places[: len(names)])).toDF(*names))
 
 
 def _lifted(engine: SparkEngine, joint: Planned, evidence: Planned | None = None) -> Frame:
@@ -70,8 +70,9 @@ def _lifted(engine: SparkEngine, joint: Planned, evidence: Planned | None = None
 
 
 def _grounded(engine: SparkEngine, query: Query, options: Options, given: Query | None) -> Frame:
-    counted = counted_answers(engine, query, options, given.body if given else None)
-    counted = counted.localCheckpoint()
+    with engine.snapshot():
+        counted = counted_answers(engine, query, options, given.body if given else None)
+    counted = engine.checkpointed(counted)
     if unfinished := counted.where(F.col("state") == int(State.UNFINISHED)).first():
         raise LimitError(unfinished["stopped"])
     return counted.drop("state", "stopped")

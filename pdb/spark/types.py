@@ -38,10 +38,18 @@ def column_of(field: Any) -> Column:
     kind = field.dataType
     if isinstance(kind, types.StringType):
         return Column(field.name, "VARCHAR", collated=kind.collation != "UTF8_BINARY")
+    if isinstance(kind, types.CharType | types.VarcharType):
+        return Column(field.name, "VARCHAR")
     name = kind.simpleString().upper()
     if name == "VOID":
         return Column(field.name, '"NULL"')
     return Column(field.name, name if _DECIMAL.fullmatch(name) else _DUCKDB_NAMES.get(name, OPAQUE))
+
+
+def is_padded(field: Any) -> bool:
+    """Whether it is a CHAR(n), which Spark usually reports as a string with a note."""
+    written = field.metadata.get("__CHAR_VARCHAR_TYPE_STRING") or field.dataType.simpleString()
+    return bool(written.startswith("char("))
 
 
 def portable(type_name: str) -> str:

@@ -17,7 +17,8 @@ ON_TWO_EXECUTORS = """
 import sys, time
 import probdb.ground.counting, spark_sessions
 
-spark = spark_sessions.start("local-cluster[2, 1, 1024]", sys.argv[1])
+settings = {"spark.checkpoint.dir": sys.argv[1] + "/kept", "spark.driver.maxResultSize": "1m"}
+spark = spark_sessions.start("local-cluster[2, 1, 1024]", sys.argv[1], **settings)
 while len(spark.sparkContext.statusTracker().getExecutorInfos()) < 3:  # the driver is listed too
     time.sleep(0.1)
 db = probdb.connect(spark)
@@ -25,6 +26,11 @@ db.load("e", sys.argv[2])
 probdb.ground.counting._kernel = None  # so the driver cannot count
 result = db.query("Q(x) :- e(x, y), e(y, z).", method="dldd")
 print(result.method, len(result), {p for _, p in result})
+spark.range(10**6).createTempView("many")
+try:
+    db.query("SELECT id FROM many")
+except probdb.LimitError as error:
+    print(error)
 """
 
 
@@ -63,7 +69,10 @@ def python(*arguments, folder, **environment):
 
 def test_the_kernel_reaches_two_executor_processes(tmp_path, edges):
     output = python("-c", ON_TWO_EXECUTORS, tmp_path, edges, folder=tmp_path)
-    assert output.splitlines()[-1] == "dldd 100 {0.25}"
+    answers, refusal = output.splitlines()[-2:]
+    assert answers == "dldd 100 {0.25}"
+    assert "larger than spark.driver.maxResultSize" in refusal
+    assert list(tmp_path.glob("kept/*/rdd-*/part-*"))
 
 
 def shell(url, edges, method):

@@ -1,4 +1,8 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+from pyspark.sql.functions import lit, udf
 
 import probdb
 
@@ -72,3 +76,43 @@ def test_mistakes_are_probdb_errors(db, spark):
         db.load("knows", [(1, 0.5)], columns=["a", "p"])
     with pytest.raises(probdb.QueryError, match="read-only"):
         probdb.connect(spark, read_only=True).execute("DROP VIEW knows")
+
+
+@pytest.mark.parametrize("method", ["auto", "dldd"])
+def test_padding_is_no_part_of_a_value(db, method):
+    for name, width in (("narrow", 2), ("broad", 5)):
+        db.execute(f"DROP TABLE IF EXISTS {name}")
+        db.execute(f"CREATE TABLE {name} (c CHAR({width}), p DOUBLE) USING parquet")
+        db.execute(f"INSERT INTO {name} VALUES ('a', 0.5)")
+        db.declare(name, prob="p")
+    assert db.query("Q(x) :- narrow(x) | broad(x).", method=method).rows == [("a", 0.75)]
+    assert db.query("broad('a') | broad('a ')", method=method).probability == 0.5
+
+
+def test_names_that_differ_only_in_case(spark):
+    session = spark.newSession()
+    session.conf.set("spark.sql.caseSensitive", "true")
+    db = probdb.connect(session)
+    view(session, "t", [(1, 0.5, 0.25)], "Id INT, p DOUBLE, q DOUBLE")
+    view(session, "T", [(1, 0.5, 0.25)], "Id INT, p DOUBLE, q DOUBLE")
+    db.declare("t", prob="p")
+    db.declare("T", prob="q")
+    for method in ("auto", "dldd"):
+        assert db.query("SELECT id FROM t", method=method).rows == [(1, 0.5)]
+        assert db.query("SELECT ID FROM T", method=method).rows == [(1, 0.25)]
+        both = "SELECT x.id FROM t x JOIN T y ON x.id = y.id"
+        assert db.query(both, method=method).rows == [(1, 0.125)]
+    view(session, "twins", [(1, 2)], "a INT, A INT")
+    with pytest.raises(probdb.QueryError, match="2 columns called a"):
+        db.query("SELECT a FROM twins")
+
+
+def test_a_deadline_cancels_its_own_jobs_and_no_others(db, spark):
+    slow = udf(lambda n: time.sleep(n) or 0.5, "double")
+    spark.range(1).select("id", slow(lit(60)).alias("slow")).createOrReplaceTempView("endless")
+    with ThreadPoolExecutor() as pool:
+        other = pool.submit(spark.range(0, 1, 1, 1).select(slow(lit(4))).collect)
+        with pytest.raises(probdb.LimitError, match="deadline of 2 s"):
+            db.query("SELECT id FROM endless WHERE slow > 0", deadline=2)
+        assert other.result()[0][0] == 0.5
+    assert not spark.getTags()
