@@ -1,5 +1,7 @@
 """SQL that probabilistic engines are known to get wrong, with answers in closed form."""
 
+import math
+
 import pytest
 
 import probdb
@@ -34,6 +36,14 @@ CASES = {
     "NOT IN fails on a NULL": (
         "FROM r WHERE a NOT IN (SELECT a FROM s)",
         {(1,): 0.5 * 0.3 * 0.75, (2,): 0.8 * 0.75, (None,): 0.2 * 0.3 * 0.75},
+    ),
+    "a subquery inside CASE": (
+        "SELECT CASE WHEN EXISTS (FROM edge WHERE edge.a > r.a) THEN a END FROM r WHERE a = 1",
+        {(1,): 0.2, (None,): 0.3},
+    ),
+    "a column of USING is not ambiguous later": (
+        "SELECT a FROM twins JOIN r USING (a) SEMI JOIN edge ON a >= edge.a",
+        {(1,): 0.75 * 0.5 * 0.5},
     ),
     "NOT EXISTS does not": (
         "FROM r WHERE NOT EXISTS (FROM s WHERE s.a = r.a)",
@@ -74,3 +84,58 @@ def test_answers(loaded, case, method):
 def test_limit_in_a_subquery_is_refused_rather_than_ignored(loaded):
     with pytest.raises(probdb.QueryError, match="LIMIT in a subquery"):
         loaded.query("FROM r WHERE a IN (SELECT a FROM s LIMIT 1)")
+
+
+SPELLINGS = """
+    CREATE TABLE f (x DOUBLE, i INTERVAL, p PROBABILITY);
+    INSERT INTO f VALUES ('-0.0', '1 month', 0.6), (0, '30 days', 0.8);
+    CREATE TABLE g (x DOUBLE, i INTERVAL); INSERT INTO g VALUES (0, '720 hours')"""
+BOTH_ZEROS = {-math.inf: 0.6, math.inf: 0.8}
+TOLD_APART = {
+    "SELECT 1 / x FROM f WHERE x = 0": BOTH_ZEROS,
+    "SELECT 1 / f.x FROM g JOIN f USING (x)": BOTH_ZEROS,
+    "SELECT 1 / g.x FROM f JOIN g USING (x)": {math.inf: 0.92},
+    "SELECT 1 / f.x FROM g LEFT JOIN f ON f.x = g.x": BOTH_ZEROS | {None: 0.08},
+    "SELECT 1 / -y FROM (SELECT -x AS y FROM f) WHERE y = 0": BOTH_ZEROS,
+    "SELECT 1 / x FROM (FROM f UNION ALL FROM f) WHERE x = 0": BOTH_ZEROS,
+    "WITH w AS (FROM f, g a(b), g c(d), g e(h)) SELECT 1 / x FROM w WHERE x = b": BOTH_ZEROS,
+    "SELECT 1 FROM f WHERE x = 0 AND signbit(x)": {1: 0.6},
+    "SELECT f.i::TEXT FROM g JOIN f USING (i)": {"1 month": 0.6, "30 days": 0.8},
+    "SELECT day(DATE '2024-01-01' + i) FROM f": {1: 0.6, 31: 0.8},
+    "SELECT x * 2 FROM f": {0: 0.92},
+}
+
+
+@pytest.mark.parametrize("text", TOLD_APART)
+def test_equal_values_that_an_expression_tells_apart(text):
+    db = probdb.connect()
+    db.execute(SPELLINGS)
+    for options in ({}, {"method": "dldd"}, {"numbers": "rational"}):
+        assert dict(db.query(text, **options).rows) == pytest.approx(TOLD_APART[text])
+
+
+def test_one_connections_division_does_not_reach_another():
+    for setting, wanted in (("true", [(7, 0.5), (6, 0.25)]), ("false", [(6, 0.25)])):
+        db = probdb.connect()
+        db.execute(f"SET integer_division = {setting}")
+        db.load("R", [(6, 0.25), (7, 0.5)], columns=["x", "p"])
+        assert db.query("SELECT x FROM R WHERE x / 2 = 3").rows == wanted
+
+
+@pytest.mark.parametrize("macro", ["MACRO sign", "TEMP MACRO abs", "MACRO elsewhere.round"])
+def test_a_macro_named_like_a_built_in_hides_no_table(macro):
+    db, call = probdb.connect(), f"SELECT {macro.split()[-1]}(a) FROM r"
+    db.load("r", [(1, 0.5)], columns=["a", "p"])
+    db.execute(f"CREATE SCHEMA elsewhere; CREATE {macro}(x) AS EXISTS (FROM r WHERE a = x)")
+    with pytest.raises(probdb.QueryError, match="a macro could hide an uncertain table"):
+        db.query(call)
+
+
+def test_a_stored_column_called_prob_comes_before_the_answers():
+    db = probdb.connect()
+    db.load("ranked", [("Ann", 0.1), ("Bob", 0.4)], columns=["who", "prob"], prob=None)
+    assert db.query("SELECT who FROM ranked ORDER BY prob DESC LIMIT 1").rows == [("Bob", 1)]
+    db.load("mixed", [("Ann", 7, 0.5), ("Bob", 9, 0.25)], columns=["who", "prob", "p"], prob="p")
+    assert db.query("FROM mixed ORDER BY prob DESC")[0] == ("Bob", 9, 0.25)
+    with pytest.raises(probdb.QueryError, match="prob has no single value"):
+        db.query("SELECT who FROM mixed ORDER BY prob")

@@ -48,4 +48,4 @@ def merged(table: Table, alias: str, role: str) -> Tree:
         return exp.Min(this=trees.column(table, ROW_ID, alias))
     union = f"2 * tanh({_HALF_LOG}) / (1 + tanh({_HALF_LOG}))"
     chances = [trees.probability(table, alias, present) for present in (True, False)]
-    return trees.filled(union if role == "present" else f"exp(-2 * {_HALF_LOG})", chances)
+    return trees.instantiated(union if role == "present" else f"exp(-2 * {_HALF_LOG})", chances)

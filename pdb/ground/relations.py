@@ -33,8 +33,8 @@ from ..logic.formula import (
     negation,
     not_null,
 )
-from ..logic.program import Definition, Rule, derived_tables
-from ..logic.schema import Table
+from ..logic.program import Definition, Rule, derived_table, derived_tables
+from ..logic.schema import Column, Table
 from ..logic.simplify import without_constants
 from ..logic.unfolding import specialised
 from . import scoping
@@ -161,10 +161,17 @@ class Relations:
         use, terms = self._rules[rule], dict(zip(rule.head, atom.terms, strict=True))
         return Use(use.relation, cast(tuple[Var, ...], tuple(terms[v] for v in use.variables)))
 
-    def _define(self, table: Table) -> None:
+    def named(self, domain: Use, part: Formula) -> Atom:
+        """A certain atom for the values that a part may give to its variables."""
+        columns = tuple(Column(variable.name, "ANY") for variable in domain.variables)
+        table = derived_table("values", columns, Rule(domain.variables, part), certain=True)
+        self._define(table, domain)
+        return Atom(table, columns, domain.variables)
+
+    def _define(self, table: Table, use: Use | None = None) -> None:
         rule = table.definition
         assert isinstance(rule, Rule), "other definitions have routes of their own"
-        self._rules[rule] = self.use(rule.body)
+        self._rules[rule] = use or self.use(rule.body)
         sizes = (self.rows[atom.table.source] for atom in atoms_of(rule.body))
         self.rows[table.source] = max(sizes, default=1)
 
@@ -222,8 +229,9 @@ class _Builder:
             binder = next((part for part in parts if bound_variables(part, known) != known), None)
             if binder is None:
                 return
-            self._relation.required.append(self._domain(binder, known))
-            self._binders.append(scoping.relaxed(binder, known))
+            self._relation.required.append(domain := self._domain(binder, known))
+            # As an atom, since a context that held the part itself would ask for a context in turn.
+            self._binders.append(self._relations.named(domain, binder))
 
     def _domain(self, part: Formula, known: frozenset[Var]) -> Use:
         variables = scoping.ordered(bound_variables(part, known) & free_variables(part), part)

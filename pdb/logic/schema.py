@@ -1,5 +1,6 @@
 """What queries know about tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
@@ -14,10 +15,22 @@ class Column:
     type: str  # as DuckDB spells it
     nullable: bool = True
     collated: bool = False
+    spells: "Column | None" = None  # set if it is not stored, but holds that column's spellings
 
 
 # A column that every table has in effect: a number that tells equal rows apart.
 ROW_ID = Column("probdb row id", "BIGINT", nullable=False)
+
+
+def has_spellings(type_name: str) -> bool:
+    """Whether two values of this type can be equal and yet differ, as 0.0 and -0.0 do."""
+    return re.search(r"\b(DOUBLE|FLOAT|INTERVAL)\b", type_name) is not None
+
+
+def spelling_sql(value: str, type_name: str) -> str:
+    """SQL for text that tells a value from its equals. It is NULL where there are none."""
+    text = f"CAST({value} AS VARCHAR)"
+    return f"CASE WHEN {value} = 0 THEN {text} END" if type_name in ("DOUBLE", "FLOAT") else text
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,12 @@ class Table:
     def symbolic(self) -> bool:
         """Whether probabilities are stored as the text of expressions."""
         return self.probability is not None and self.probability.type == "VARCHAR"
+
+    @property
+    def spelling_columns(self) -> tuple[Column, ...]:
+        """Columns that it has in effect, as it has ROW_ID."""
+        spelled = (column for column in self.value_columns if has_spellings(column.type))
+        return tuple(Column(f"spelling of {c.name}", "VARCHAR", spells=c) for c in spelled)
 
     @property
     def value_columns(self) -> tuple[Column, ...]:

@@ -35,7 +35,7 @@ def layouts_of(formula: Formula) -> Layouts:
     for atom in atoms_of(unfolded(formula)):
         used.setdefault(atom.table, set(atom.table.exclusive or ())).update(atom.columns)
     return {
-        table: tuple(column for column in (ROW_ID, *table.columns) if column in columns)
+        table: tuple(c for c in (ROW_ID, *table.columns, *table.spelling_columns) if c in columns)
         for table, columns in used.items()
     }
 

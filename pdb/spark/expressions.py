@@ -105,7 +105,7 @@ def _bound(sql: str, scratch: DuckDBEngine) -> tuple[str, str]:
     placeholders = list(parse_fragment(sql).find_all(exp.Placeholder))
     count = max((int(placeholder.name) for placeholder in placeholders), default=0)
     names = [f"a{n}" for n in range(count)]
-    text = trees.filled(sql, list(map(trees.field, names))).sql("duckdb")
+    text = trees.instantiated(sql, list(map(trees.field, names))).sql("duckdb")
     # A placeholder stands bare only for text. Any other is cast.
     bare = {int(p.name) - 1 for p in placeholders if not isinstance(p.parent, exp.TryCast)}
     row = [f"NULL{'::VARCHAR' * (n in bare)} AS {name}" for n, name in enumerate(names)]

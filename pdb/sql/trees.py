@@ -27,7 +27,7 @@ from ..logic.formula import (
     Var,
     Xor,
 )
-from ..logic.schema import ROW_ID, Column, Table
+from ..logic.schema import ROW_ID, Column, Table, spelling_sql
 from ..parse.sql.syntax import parse_fragment
 
 Tree = exp.Expr
@@ -153,6 +153,8 @@ def scan(table: Table, alias: str, with_row_id: bool = False) -> Tree:
 
 
 def column(table: Table, wanted: Column, alias: str) -> Tree:
+    if spelled := wanted.spells:
+        return instantiated(spelling_sql("$1", spelled.type), [column(table, spelled, alias)])
     name = "rowid" if wanted == ROW_ID and table.has_rowid else wanted.name
     tree = exp.Column(this=identifier(name), table=exp.Identifier(this=alias))
     # An ENUM has its own order, and a variable must have one order wherever it occurs.
@@ -178,12 +180,12 @@ def term(value: Term, scope: Scope) -> Tree:
 
 def expression(sql: str, arguments: Sequence[Term], scope: Scope) -> Tree:
     """The expression of a `Test` or a `Computed`, marked as written by the user."""
-    tree = filled(sql, [term(argument, scope) for argument in arguments])
+    tree = instantiated(sql, [term(argument, scope) for argument in arguments])
     tree.meta["written"] = sql
     return tree
 
 
-def filled(sql: str, arguments: Sequence[Tree]) -> Tree:
+def instantiated(sql: str, arguments: Sequence[Tree]) -> Tree:
     """An expression with the arguments in place of `$1`, `$2` and so on."""
     tree = exp.Paren(this=_parsed(sql).copy())
     for placeholder in list(tree.find_all(exp.Placeholder)):

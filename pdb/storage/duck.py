@@ -109,13 +109,13 @@ class DuckDBEngine:
 
     def rows(self, sql: str, parameters: Parameters | None = None) -> list[Row]:
         with self.connection() as connection:
-            return _fetched(connection.execute(_parsed(connection, sql), parameters))
+            return _fetched(connection.execute(self._parsed(sql), parameters))
 
     def columns(self, sql: str, many: bool = False) -> list[Values]:
         with self.connection() as connection:
             if many and (columns := arrow_columns(connection, sql)):
                 return columns
-            types = [str(c[1]) for c in connection.execute(_parsed(connection, sql)).description]
+            types = [str(c[1]) for c in connection.execute(self._parsed(sql)).description]
             # Importing NumPy takes longer than a small query.
             if (many or "numpy" in sys.modules) and ARRAY_TYPES.issuperset(types):
                 return list(connection.fetchnumpy().values())
@@ -123,7 +123,7 @@ class DuckDBEngine:
 
     def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
-            return connection.execute(_parsed(connection, sql)).fetchnumpy()
+            return connection.execute(self._parsed(sql)).fetchnumpy()
 
     def run(self, sql: str, parameters: Parameters | None = None) -> tuple[list[str], list[Row]]:
         """Run a statement that may change the schema. Returns column names and rows."""
@@ -238,6 +238,17 @@ class DuckDBEngine:
     def threads(self) -> int:
         return int(self._setting("threads"))
 
+    def _parsed(self, sql: str) -> Any:
+        """A SELECT is parsed only once, which saves a third of the time of a small one."""
+        if not sql.startswith(("SELECT", "WITH")) or len(sql) > _LONGEST_KEPT:
+            return sql
+        # A division is all that the parser's settings give another meaning.
+        divides = "/" in sql and self.remember("/", lambda: self._setting("integer_division"))
+        kept = _room_for((sql, divides))
+        if not kept:
+            kept[:] = self._connection.extract_statements(sql)
+        return kept[0] if len(kept) == 1 else sql
+
     def _setting(self, name: str) -> Any:
         return self.rows(f"SELECT current_setting('{name}')")[0][0]
 
@@ -250,16 +261,6 @@ def _fetched(connection: Connection) -> list[Row]:
                 rows += more
                 deadline.check()
     return rows
-
-
-def _parsed(connection: Connection, sql: str) -> Any:
-    """A SELECT is parsed only once, which saves a third of the time of a small one."""
-    if not sql.startswith(("SELECT", "WITH")) or len(sql) > _LONGEST_KEPT:
-        return sql
-    kept = _room_for(sql)
-    if not kept:
-        kept[:] = connection.extract_statements(sql)
-    return kept[0] if len(kept) == 1 else sql
 
 
 @lru_cache(maxsize=1024)

@@ -57,6 +57,7 @@ class Listing:
             return (*((database,) if parent is None else path_of(parent)), name)
 
         self._paths = {_folded(path): path for path in map(path_of, schemas)}
+        self.schemas = [path for path in self._paths.values() if path[0] != "system"]
         self.entries = [
             Entry(
                 path_of(at), name, oid, kind == "view", comment, checks,

@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from functools import cache
 
 from ..common.answers import Row
+from ..errors import Error
 from ..parse.names import fold
+from ..sql.quoting import quote
 from .duck import DuckDBEngine
+from .entries import Path, listing
 
 # Listing DuckDB's functions takes longer than most queries, so the usual ones are spelled out.
 COMMON = {
@@ -22,11 +25,15 @@ _FUNCTIONS = """
     FROM duckdb_functions() WHERE function_type <> 'pragma'"""
 # Of a name's overloads, the kind that is listed first here wins.
 _PRECEDENCE = ("user macro", "volatile", "aggregate", "scalar", "table")
+_FEW_SCHEMAS = 20
 
 
 def function_kind(engine: DuckDBEngine, name: str) -> str | None:
     name = fold(name)
-    return COMMON.get(name) or built_in().get(name) or _kinds(_listed(engine)).get(name)
+    usual = COMMON.get(name) or built_in().get(name)
+    if usual and engine.remember(f"built in {name}", lambda: _is_surely_built_in(engine, name)):
+        return usual
+    return _kinds(_listed(engine)).get(name)
 
 
 def macro_bodies(engine: DuckDBEngine, name: str) -> list[str]:
@@ -46,6 +53,20 @@ def built_in() -> dict[str, str]:
         return _kinds(_listed(engine))
     finally:
         engine.close()
+
+
+def _is_surely_built_in(engine: DuckDBEngine, name: str) -> bool:
+    """Whether no schema has a macro that hides it. Asking a few is quicker than the whole list."""
+
+    def lacks_it(schema: Path) -> bool:
+        try:
+            engine.bind(f"SELECT {quote(*schema, name)}()")
+        except Error as error:
+            return "Referenced table" in str(error)  # DuckDB has tried it as a column's method
+        return False
+
+    schemas = listing(engine).schemas
+    return len(schemas) <= _FEW_SCHEMAS and all(map(lacks_it, schemas))
 
 
 def _listed(engine: DuckDBEngine) -> list[Row]:

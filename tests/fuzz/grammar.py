@@ -19,6 +19,7 @@ FUNCTIONS = {
         ("({} + {})", "number", "number"),
         ("({} * {})", "number", "number"),
         ("(- {})", "number"),
+        ("sign(1 / {})", "number"),
         ("abs({})", "number"),
         ("CAST({} AS INTEGER)", "number"),
         ("CAST({} AS DOUBLE)", "number"),

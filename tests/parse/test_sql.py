@@ -84,7 +84,7 @@ def test_sql_and_rules_are_read_into_the_same_formula(parse, sql, rule):
         ("SELECT a FROM peple", "no table called peple. Did you mean people?"),
         ("SELECT a FROM R, S", "ambiguous"),
         ("SELECT b FROM S GROUP BY a", "Add it to GROUP BY"),
-        ("SELECT a FROM S ORDER BY p", "conf(), or prob"),
+        ("SELECT a FROM S ORDER BY p", "conf() or prob"),
         ("SELECT a FROM R ORDER BY 3", "does not name a column"),
         ("SELECT a FROM R LIMIT -1", "whole number"),
         ("SELECT * FROM R JOIN S", "needs ON or USING"),

@@ -24,6 +24,7 @@ from ..values import OPPOSITE, Operand, Variable, assign, compare, family, inter
 from .certain import Uncertain, detach
 from .expressions import Template, bind, holds_query, operand
 from .scope import Scope
+from .spellings import definitions, faithful
 from .syntax import Node, Unsupported, bare, offset, operands, render
 
 COMPARISONS: dict[type[Node], str] = {
@@ -61,24 +62,23 @@ class Values:
             return truth
         tree = self.bind(node, scope)
         if tree not in self.known:
-            value = simple or Template(render(tree), scope.context)
-            self.known[tree] = self._define(value, node, scope, name)
+            self.known[tree] = self._define(simple or tree, node, scope, name)
         return self.known[tree]
 
     def bind(self, node: Node, scope: Scope) -> Node:
         return bind(node, scope, lambda part: self._truth(part, scope))
 
-    def _define(self, value: Literal | Template, node: Node, scope: Scope, name: str) -> Variable:
+    def _define(self, value: Literal | Node, node: Node, scope: Scope, name: str) -> Variable:
         if isinstance(value, Literal):
             result = scope.context.fresh(name, value.type)
             self.definitions.append(assign(result, value))
             return result
         with located(offset(node)):
-            column = value.describe()
+            column = Template(render(value), scope.context).describe()
         if column.collated or (node.find(exp.Collate) and column.type == "VARCHAR"):
             raise Unsupported("A value with a collation", node)
         result = scope.context.fresh(name, column.type)
-        self.definitions.append(value.computed(result.var))
+        self.definitions += definitions(result, value, scope.context)
         return result
 
     def _truth(self, node: Node, scope: Scope) -> Variable | None:
@@ -137,7 +137,7 @@ def _as_logic(node: Node, scope: Scope, wanted: bool) -> Formula | None:
 
 def _as_test(node: Node, scope: Scope, wanted: bool) -> Formula:
     mark, values = scope.context.mark(), Values()
-    template = Template(render(values.bind(node, scope)), scope.context)
+    template = faithful(values.bind(node, scope), scope.context)
     return scope.context.close(conjunction([*values.definitions, template.test(wanted)]), mark)
 
 

@@ -22,9 +22,10 @@ from ..limits import measure
 from ..names import fold
 from ..values import Variable, common_type
 from .conditions import condition, equality
-from .expressions import Template, slot
+from .expressions import slot
 from .scope import Context, Field, Relation, Scope
 from .sources import renamed, source
+from .spellings import definitions
 from .syntax import Node, Unsupported, accept, is_plain, offset
 
 
@@ -183,9 +184,10 @@ def _merge(
             value = context.fresh(
                 one.name, common_type([value.type, other.value.type], context.schema)
             )
-            slots = (slot(field.value, context).name for field in (one, other))
-            parts.append(Template(f"COALESCE({', '.join(slots)})", context).computed(value.var))
-        fields[fields.index(other)] = replace(other, merged=True)
+            first, second = (slot(field.value, context) for field in (one, other))
+            parts += definitions(value, exp.Coalesce(this=first, expressions=[second]), context)
+        fields[fields.index(other)] = replace(other, merged=True, is_shared=False)
         at = fields.index(one)
-        fields[at : at + 1] = [replace(one, value=value, table=""), replace(one, merged=True)]
+        shared = replace(one, value=value, table="", is_shared=True)
+        fields[at : at + 1] = [shared, replace(one, merged=True, is_shared=False)]
     return Relation(tuple(fields), conjunction(parts), joined.identity)

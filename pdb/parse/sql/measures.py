@@ -72,14 +72,15 @@ class Measures:
 
     def _output(self, name: str, node: Node, value: Variable | None) -> Cell:
         variable = value or self._variable(node)
-        self._named.setdefault(fold(name), variable)
+        if node is not _CONF or name != "prob" or self._is_aliased(name):
+            self._named.setdefault(fold(name), variable)
         return self._cells[variable]
 
     def _variable(self, node: Node, sorting: bool = False) -> Variable:
         """The variable for an expression over the wide row. `_cells` says how to get its value."""
         tree = bind(node, self._core.scope, lambda part: self._special(part, sorting))
         template = over(tree, self._core.expressions(self._groups), self._context)
-        advice = "Select it. The answer's own probability is conf(), or prob."
+        advice = "Select it, or write conf() or prob for the answer's own probability."
         check_grouped(template, self._cells, node, "", advice)
         if isinstance(tree, exp.Var) or tree in self._core.expressions(self._groups):
             return template.variables[0]
@@ -112,7 +113,13 @@ class Measures:
         return self._by_name(name)
 
     def _by_name(self, name: str) -> Variable | None:
-        return self._named.get(name) or (self._numbers.get(_CONF) if name == "prob" else None)
+        """`prob` means the answer's probability, unless an ordinary column has that name."""
+        stored = (fold(field.name) for field in self._core.scope.fields if field.starred)
+        means_conf = name == "prob" and name not in stored
+        return self._named.get(name) or (self._numbers.get(_CONF) if means_conf else None)
+
+    def _is_aliased(self, name: str) -> bool:
+        return any(fold(item.name) == name for item in self._core.items)
 
     def _filters(self) -> Iterator[Cutoff | str]:
         for node in operands(self._having.this, exp.And) if self._having else ():

@@ -79,19 +79,22 @@ def _mentions(query: Node, scope: Scope) -> Iterator[tuple[Cte | View, str]]:
 def _define(found: Cte | View, name: str, context: Context, counted: bool, read: Read) -> None:
     inner = context.apart()
     relation = read(found, name, Scope(inner), counted)
-    head = tuple(dict.fromkeys([*(field.value for field in relation.fields), *relation.identity]))
+    head = tuple(inner.spelled([*(field.value for field in relation.fields), *relation.identity]))
     check_width(len(relation.identity), "columns that tell duplicate rows apart")
     body = inner.close(relation.formula, 0, head)
     measure(body)
     columns = tuple(Column(variable.var.name, variable.type) for variable in head)
     table = rule_table(name, columns, tuple(variable.var for variable in head), body)
-    context.named[found, counted] = Named(table, head, relation)
+    context.named[found, counted] = Named(table, head, relation, inner.spellings)
     context.written_sizes[found] = 1 + written_size(*_source(found, context))
 
 
 def _instance(named: Named, context: Context) -> Relation:
     table, relation = named.table, named.relation
     new = {old: context.fresh(old.var.name, old.type) for old in named.head}
+    context.spellings |= {
+        new[old]: new[named.spellings[old]] for old in new if old in named.spellings
+    }
     atom = Atom(table, table.columns, tuple(variable.var for variable in new.values()))
     # A collated column is refused unless it proves unused, which shows only in place.
     collated = any(c.collated for each in atoms_of(relation.formula) for c in each.columns)

@@ -26,6 +26,7 @@ class Field:
     column: Column | None = None  # where it is stored, if it is
     starred: bool = True  # whether `*` includes it
     merged: bool = False  # whether USING has left it to be found only by its qualified name
+    is_shared: bool = False  # whether it is the one column that USING shows for a pair
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Named:
     table: Table
     head: tuple[Variable, ...]
     relation: Relation
+    spellings: Mapping[Variable, Variable]
 
 
 class Context:
@@ -59,12 +61,13 @@ class Context:
         # Each variable is new, so a part of the query owns those made since it began.
         self.variables: list[Variable] = []
         self.positions: dict[Var, int] = {}
+        self.spellings: dict[Variable, Variable] = {}  # see `spellings.py`
         self._uses = Counter[str]()
 
     def apart(self) -> "Context":
         """The context of a rule, which shares all but the variables."""
         other = copy(self)
-        other.variables, other.positions, other._uses = [], {}, Counter()
+        other.variables, other.positions, other.spellings, other._uses = [], {}, {}, Counter()
         return other
 
     def fresh(self, name: str, type_name: str) -> Variable:
@@ -76,6 +79,11 @@ class Context:
         self.positions[var] = len(self.variables)
         self.variables.append(Variable(var, type_name))
         return self.variables[-1]
+
+    def spelled(self, variables: Iterable[Variable]) -> list[Variable]:
+        """The variables, and then the spellings of those that have one."""
+        listed = list(variables)
+        return list(dict.fromkeys([*listed, *filter(None, map(self.spellings.get, listed))]))
 
     def mark(self) -> int:
         return len(self.variables)
@@ -132,6 +140,7 @@ class Scope:
             if fold(candidate.name) == wanted
             and (candidate.table == qualifier if qualifier else not candidate.merged)
         ]
+        found = [candidate for candidate in found if candidate.is_shared] or found
         if len(found) > 1:
             choices = " or ".join(f"{choice.table or '(...)'}.{choice.name}" for choice in found)
             raise Fault(f"The column {name} is ambiguous: it could be {choices}.")

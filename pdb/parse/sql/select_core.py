@@ -134,6 +134,8 @@ class SelectCore:
             source, value = value, context.fresh(name, value.type)
             self.values.definitions.append(assign(value, source))
             self._copies[value] = source
+            if source in context.spellings:
+                context.spellings[value] = context.spellings[source]
         self.items.append(Item(name, node, value))
 
     def _name(self, node: Node) -> str:

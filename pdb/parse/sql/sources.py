@@ -79,7 +79,10 @@ def all_rows(table: Table, scope: Scope, counted: bool) -> Relation:
         for column, value in zip(table.columns, values, strict=True)
     )
     identity = (context.fresh("row", ROW_ID.type),) if counted else ()
-    columns = table.columns + (ROW_ID,) * counted
+    for column in table.spelling_columns:
+        spelled = values[table.columns.index(column.spells)]
+        values.append(context.spellings.setdefault(spelled, context.fresh("spelling", column.type)))
+    columns = table.columns + table.spelling_columns + (ROW_ID,) * counted
     terms = tuple(variable.var for variable in (*values, *identity))
     return Relation(fields, Atom(table, columns, terms), identity)
 

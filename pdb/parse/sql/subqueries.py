@@ -6,10 +6,11 @@ from sqlglot import exp
 
 from ...logic.formula import NULL, Const, Equal, Formula, atoms_of, conjunction, negation
 from ...logic.query import Query
-from ...logic.schema import Schema, View
+from ...logic.schema import Schema, View, has_spellings
 from ...logic.simplify import either
 from ..faults import Fault, located
 from ..limits import Budget
+from ..literals import literal
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
 from .certain import check_function
 from .scope import Context, Field, Relation, Scope
@@ -70,12 +71,15 @@ def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
         for part in operands(having.this, exp.And):
             core.add_having(part)
     fields = tuple(Field(item.name, item.value) for item in core.items if item.value)
+    for variable in core.outputs if distinct or grouped else ():
+        scope.context.spellings.pop(variable, None)  # SQL may keep any one of equal values
+    outputs = scope.context.spelled(core.outputs)
     if not counted:
-        return Relation(fields, core.project(core.outputs))
+        return Relation(fields, core.project(outputs))
     if distinct or grouped:
         identity = core.keys if core.keys and not distinct else core.outputs
         return Relation(fields, core.project(identity), tuple(identity))
-    formula, identity = core.count(core.outputs)
+    formula, identity = core.count(outputs)
     return Relation(fields, formula, (*core.identifying_outputs, *identity))
 
 
@@ -91,19 +95,25 @@ def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relat
     with located(offset(node.expression)):
         fields = _common_fields(branches, context)
     outputs = [field.value for field in fields]
+    for variable in outputs if keeps_duplicates and isinstance(node, exp.Union) else ():
+        if has_spellings(variable.type):
+            context.spellings[variable] = context.fresh("spelling", "VARCHAR")
     identity = [variable for branch in branches for variable in branch.identity]
     if counts_branches:
         identity.append(context.fresh("branch", "INTEGER"))
     parts = []
     for number, branch in enumerate(branches):
-        links = [assign(new, old.value) for new, old in zip(outputs, branch.fields, strict=True)]
+        links = []
+        for new, old in zip(outputs, (field.value for field in branch.fields), strict=True):
+            links.append(assign(new, old))
+            if spelling := context.spellings.get(new):
+                links.append(assign(spelling, context.spellings.get(old) or literal(None)))
         if counts_branches:
             links += [Equal(v.var, NULL) for v in identity[:-1] if v not in branch.identity]
             links.append(Equal(identity[-1].var, Const(number)))
             context.budget.spend(len(identity) // 10)
-        parts.append(
-            context.close(conjunction([branch.formula, *links]), start, outputs + identity)
-        )
+        kept = context.spelled(outputs) + identity
+        parts.append(context.close(conjunction([branch.formula, *links]), start, kept))
     if isinstance(node, exp.Except):
         parts[1:] = map(negation, parts[1:])
     formula = either(parts) if isinstance(node, exp.Union) else conjunction(parts)
