@@ -11,6 +11,7 @@ from .execution import pipeline, routing, saving
 from .execution.result import Result
 from .execution.task import Task
 from .load import loading
+from .load.request import LoadOptions
 from .parse.literals import Parameters
 from .storage.catalog import Catalog
 from .storage.checks import check_query
@@ -23,6 +24,16 @@ if TYPE_CHECKING:
     from .explain.explanation import Explanation
 
 Names = str | Sequence[str] | None
+
+
+class _Unstated:
+    """A default that means None, but can be told from a None that the caller has chosen."""
+
+    def __repr__(self) -> str:
+        return "None"
+
+
+_UNSTATED: Any = _Unstated()
 
 
 def connect(target: Any = None, *, read_only: bool = False) -> "Database":
@@ -152,22 +163,27 @@ class Database:
         *,
         columns: Sequence[str] | None = None,
         prob: str | None = "auto",
-        key: Names = None,
-        exclusive: Names = None,
+        key: Names = _UNSTATED,
+        exclusive: Names = _UNSTATED,
         replace: bool = False,
         encoding: str | None = None,
         delimiter: str | None = None,
+        quote: str | None = None,
         decimal: str | None = None,
         date_format: str | None = None,
         sheet: str | int | None = None,
     ) -> None:
-        """Make a table of a file, a data frame or rows. All or nothing."""
+        """Make a table of files, a data frame, columns or rows. All or nothing."""
+        roles = {"key": key, "exclusive": exclusive}
+        stated: dict[str, Any] = {role: v for role, v in roles.items() if v is not _UNSTATED}
+        options = LoadOptions(
+            columns, prob, **stated, replace=replace, encoding=encoding, delimiter=delimiter,
+            quote=quote, decimal=decimal, date_format=date_format, sheet=sheet,
+        )  # fmt: skip
+        if replace and prob is not None:
+            loading.warn_of_forgetting(self._catalog, name, [r for r in roles if r not in stated])
         with self._catalog.receiving(name, replace) as catalog:
-            loading.load(
-                catalog, name, source, columns=columns, prob=prob, key=key, exclusive=exclusive,
-                replace=replace, encoding=encoding, delimiter=delimiter, decimal=decimal,
-                date_format=date_format, sheet=sheet,
-            )  # fmt: skip
+            loading.load(catalog, name, source, options)
 
     def declare(
         self, name: str, *, prob: str | None, key: Names = None, exclusive: Names = None

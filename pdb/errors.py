@@ -61,11 +61,15 @@ class UncertaintyWarning(UserWarning):
 
 
 def warn_of_uncertainty(message: str) -> None:
-    """Warn at the caller's own line, however deep in probdb the cause was found."""
-    level, frame = 1, sys._getframe()
+    warnings.warn(message, UncertaintyWarning, callers_level())
+
+
+def callers_level() -> int:
+    """The `stacklevel` of the user's own line, for a function however deep in probdb."""
+    level, frame = 1, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, UncertaintyWarning, level)
+    return level
 
 
 def impossible_evidence() -> QueryError:

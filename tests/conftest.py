@@ -3,6 +3,7 @@ import pytest
 
 import probdb
 from probdb.load import loading
+from probdb.load.request import LoadOptions
 from probdb.storage.catalog import Catalog
 from probdb.storage.duck import DuckDBEngine
 
@@ -24,7 +25,7 @@ class Store:
         self.catalog = Catalog(self.engine)
 
     def load(self, source, name="t", **options):
-        loading.load(self.catalog, name, source, **{"replace": True} | options)
+        loading.load(self.catalog, name, source, LoadOptions(**{"replace": True} | options))
         return self.engine.rows(f"FROM {self.table(name).source}")
 
     def execute(self, sql, params=None):

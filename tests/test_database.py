@@ -41,6 +41,7 @@ def test_a_query_sees_one_state_of_data_that_another_thread_replaces():
 
 
 @pytest.mark.parametrize("text", ["SELECT a FROM r", "Q(x) :- r(a: x)."])
+@pytest.mark.filterwarnings("ignore::probdb.UncertaintyWarning")
 def test_nothing_kept_from_one_query_outlives_a_change(shared_db, text):
     db = shared_db
     db.execute("CREATE OR REPLACE TABLE r AS SELECT 1 AS a, 0.5 AS p, 0.25 AS q")
@@ -89,3 +90,24 @@ def test_expressions_reach_duckdb_as_they_were_written(shared_db):
 def test_spark_frame_is_refused_without_spark(shared_db):
     with pytest.raises(probdb.QueryError, match="needs a database on Spark"):
         shared_db.spark_frame("SELECT 1")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("EXPLAIN SELECT 1", r"explain\(query\)"),
+        ("0.9::a. Q :- a.", "A probability belongs to a row of a table"),
+        (r"R(x), \+ R(y)", "Negation is written not"),
+    ],
+)
+def test_wrong_turns_get_a_hint(text, hint):
+    with pytest.raises(probdb.QueryError, match=hint):
+        probdb.connect().query(text)
+
+
+@pytest.mark.parametrize("given", ["big(_)", "SELECT conf() FROM big"])
+def test_evidence_names_the_querys_rules(given):
+    db = probdb.connect()
+    db.load("R", [(1, 0.5), (2, 0.5), (3, 0.5)], columns=["a", "p"])
+    result = db.query("big(x) :- R(x), x > 1. Q(x) :- R(x).", given=given)
+    assert dict(result.rows) == pytest.approx({1: 0.5, 2: 2 / 3, 3: 2 / 3})

@@ -14,9 +14,9 @@ from ..common.answers import Answers
 from ..common.options import Options
 from ..errors import LimitError, warn_of_uncertainty
 from ..parse.literals import Parameters
-from ..parse.reader import read_together
 from ..storage.store import Store
 from .finishing import finish
+from .names import read_together
 from .result import Result
 from .routing import route
 from .task import Task

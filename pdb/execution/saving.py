@@ -29,7 +29,8 @@ _SQL_QUERY = re.compile(
     r"[\s(]*(select|from|values|(with|table|(un)?pivot|describe|show|summarize)\s+[^(:\s])", re.I
 )
 _MEASURE = re.compile(
-    r"\b(conf|expected)\s*\(|\b(stddev|quantile)\s*\(\s*(count|sum|min|max|avg)\s*\(", re.I
+    r"\b(conf|expected|uncertain)\s*\(|\b(stddev|quantile)\s*\(\s*(count|sum|min|max|avg)\s*\(",
+    re.I,
 )
 
 

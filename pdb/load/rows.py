@@ -39,6 +39,19 @@ def select_rows(engine: DuckDBEngine, source: object, request: Request) -> str:
     return select_columns(engine, *_transpose(source, request), request)
 
 
+def select_dict(engine: DuckDBEngine, source: Any, request: Request) -> str:
+    keys, columns = request.keys([source]), []
+    for key in keys:
+        values = source.get(key, ())
+        if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping | set):
+            raise request.error(f"the column {key} is {_shown(values)[:40]}, not a list of values")
+        columns.append(list(values))
+    if len(set(map(len, columns))) > 1:
+        sizes = (f"{key} has {len(column)}" for key, column in zip(keys, columns, strict=True))
+        raise request.error(f"the columns differ in length: {', '.join(sizes)}")
+    return select_columns(engine, request.names(list(map(str, keys))), columns, request)
+
+
 def select_columns(
     engine: DuckDBEngine, names: Sequence[str], columns: Sequence[Sequence[Any]], request: Request
 ) -> str:
@@ -56,14 +69,14 @@ def select_columns(
 
 
 def _transpose(source: object, request: Request) -> tuple[list[str], list[Sequence[Any]]]:
-    if not isinstance(source, Iterable) or isinstance(source, bytes | Mapping):
+    if not isinstance(source, Iterable) or isinstance(source, bytes):
         kind = type(source).__name__
         raise QueryError(f"Cannot load a {kind}. Pass a path, a data frame or a list of rows.")
     rows = list(source)
     if rows and all(isinstance(row, Mapping) for row in rows):
         keys = request.keys(rows)
         return request.names(list(map(str, keys))), [[row.get(k) for row in rows] for k in keys]
-    names = request.columns or (rows and getattr(rows[0], "_fields", None))
+    names = request.options.columns or (rows and getattr(rows[0], "_fields", None))
     if not names:
         raise QueryError(f"{request.label}: pass columns=[...] to name the columns of the rows.")
     if not set(map(type, rows)) <= {tuple, list} or set(map(len, rows)) != {len(names)}:
@@ -199,6 +212,7 @@ def _probabilities(values: Sequence[Any], name: str, request: Request) -> Typed:
         except (DataError, TypeError, ValueError) as error:
             problem = f"the probability {name} = {_shown(value)} cannot be stored: {error}"
             raise request.error(problem, f"row {number}") from None
+    request.has_sympy |= any(kind.__module__.startswith("sympy") for kind in kinds)
     exact = all(text is None or _is_float(text) for text in texts.values())
     floats = {value: text and float(rational(text)) for value, text in texts.items() if exact}
     return [(floats or texts)[value] for value in values], "DOUBLE" if exact else "VARCHAR"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     from .program import Definition
@@ -88,8 +88,16 @@ class View:
     namespace: tuple[str, ...]  # the database and schema in which `select` finds its names
 
 
-class Schema(Protocol):
-    """The catalog, as the parsers see it."""
+class InPlace(NamedTuple):
+    """What `uncertain(...)` names: files, or else a table or a variable of the caller's."""
+
+    paths: tuple[str, ...]
+    name: str
+    options: tuple[tuple[str, Any], ...]  # as for `load`
+
+
+class Tables(Protocol):
+    """What a catalog can tell the parsers."""
 
     def find(self, name: Sequence[str], namespace: Sequence[str] = ()) -> Table | View | None:
         """Look up `[[database,] schema,] table` in any letter case, first in `namespace`."""
@@ -104,3 +112,10 @@ class Schema(Protocol):
 
     def engine_name(self) -> str:
         """Only "DuckDB" can be handed whole subqueries as they were written."""
+
+
+class Schema(Tables, Protocol):
+    """All that a query's names can mean."""
+
+    def in_place(self, source: InPlace) -> tuple[str, ...]:
+        """The full name of a table that holds the source's rows, for as long as this query runs."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from ..logic.schema import Column, Schema, Table, View
+from ..logic.schema import Column, InPlace, Schema, Table, View
 from .statement import Statement
 
 T = TypeVar("T")
@@ -50,6 +50,9 @@ class _Recorder:
 
     def engine_name(self) -> str:
         return self._noted(self._schema.engine_name)
+
+    def in_place(self, source: InPlace) -> tuple[str, ...]:
+        return self._noted(self._schema.in_place, source)
 
     def _noted(self, method: Callable[..., T], *arguments: Any) -> T:
         self.unanswered += 1

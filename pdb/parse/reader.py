@@ -9,7 +9,7 @@ from ..logic.schema import Schema
 from .cache import remembered
 from .faults import Fault
 from .limits import check_length, measure, too_deep
-from .literals import Parameters, Positional, check_text
+from .literals import Parameters, check_text
 from .statement import Statement
 
 _OPENING = re.compile(r"(?:[\s(]|%[^\n]*)*+(--|/\*|\w*)\s*(.?\w*)", re.DOTALL)
@@ -28,16 +28,6 @@ def read(text: str, params: Parameters, schema: Schema) -> Statement:
     if params:
         return _read(text, params, schema)
     return remembered(text, schema, partial(_read, text, None))
-
-
-def read_together(texts: Sequence[str], params: Parameters, schema: Schema) -> list[Statement]:
-    """Texts that share their parameters. A list of those must hold none that they do not use."""
-    if not isinstance(params, list | tuple):
-        return [read(text, params, schema) for text in texts]
-    positional = Positional(params)
-    statements = [read(text, positional, schema) for text in texts]
-    positional.require_all_used()
-    return statements
 
 
 def _read(text: str, params: Parameters, schema: Schema) -> Statement:

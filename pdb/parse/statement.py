@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from ..logic.query import Query
+from ..logic.schema import Table
 
 # Everything here speaks of wide rows: the values that name a group, then one number per query,
 # which is a probability or an expectation. A cell is a position in a wide row, or a DuckDB
@@ -47,6 +48,7 @@ class Statement:
     limit: int | None = None
     offset: int = 0
     warnings: tuple[str, ...] = ()  # each to be given as an UncertaintyWarning
+    rules: tuple[Table, ...] = ()  # those that it defines, which its evidence may name
 
     @property
     def group_types(self) -> tuple[str, ...]:

@@ -18,8 +18,9 @@ With no -c or -f, probdb is a shell on a terminal and reads a script from a pipe
 _EXAMPLES = """\
 examples:
   probdb --demo
-  probdb -l knows=knows.csv -c "SELECT a FROM knows WHERE b = 'Ada'"
-  probdb -l knows=knows.csv -c "Q(x, z) :- knows(x, y), knows(y, z)." --format csv
+  probdb -c "SELECT a FROM uncertain('knows.csv') WHERE b = 'Ada'"
+  probdb -l knows=knows.csv -c "Q(x, z) :- knows(x, y), knows(y, z)." --format csv > answers.csv
+  probdb -l knows=knows.csv -c "COPY (SELECT a, conf() FROM knows GROUP BY a) TO 'a.parquet'"
   probdb -c .help"""
 
 

@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,7 +29,7 @@ LOAD_OPTIONS: dict[str, words.Converter] = {
     "columns": words.names,
     "replace": words.switch,
     "delimiter": words.delimiter,
-    **dict.fromkeys(["encoding", "decimal", "date_format", "sheet"], words.unquote),
+    **dict.fromkeys(["encoding", "quote", "decimal", "date_format", "sheet"], words.unquote),
 }
 INFLUENCE_OPTIONS: dict[str, words.Converter] = {
     "measure": words.unquote,
@@ -48,6 +49,8 @@ A statement ends with a semicolon:
   Q(x) :- r(x, y), not s(y);             a first-order query
   query GIVEN query;                     condition on evidence
   EXPLAIN [ANALYZE] query;               the plan, or why there is no safe one
+  SELECT a FROM uncertain('r.csv');      query a file where it lies
+  COPY (SELECT a, conf() ...) TO 'file'; save answers; so does CREATE TABLE AS
   CREATE TABLE r (a INT, p PROBABILITY); and other DDL and DML
 """
 
@@ -83,6 +86,7 @@ def load_file(session: "Session", name: str, path: str, **options: Any) -> None:
 
 
 def _command(name: str) -> Command:
+    name = "." + name.removeprefix(".")
     name = _ALIASES.get(name.lower(), name)
     if name.lower() not in COMMANDS:
         hint = did_you_mean(name, COMMANDS) or " .help lists them."
@@ -172,6 +176,12 @@ def _mode(session: "Session", text: str) -> None:
         terminal.write([session.printer.format])
 
 
+def _redirect(once: bool, session: "Session", text: str) -> None:
+    _require(text or not once)
+    path = words.unquote(text)
+    session.printer.redirect(None if path in ("", "stdout") else os.path.expanduser(path), once)
+
+
 def _timer(session: "Session", text: str) -> None:
     _require(text)
     session.timer = words.convert(".timer", words.switch, text)
@@ -222,10 +232,11 @@ _DECLARE_DETAILS = """\
   exclusive=A,B        rows that agree on these columns are alternatives
 """
 _LOAD_DETAILS = f"""{_DECLARE_DETAILS}\
+  prob='score / 1000'  an expression, in place of a column
   columns=A,B,C        names for the columns of a file without a header
   replace=true         replace a table of the same name
 Only for a file that leaves them in doubt:
-  encoding=cp1252  delimiter=tab  decimal=,  date_format=%d/%m/%Y  sheet=NAME|NUMBER
+  encoding=cp1252  delimiter=tab  quote=''  decimal=,  date_format=%d/%m/%Y  sheet=NAME|NUMBER
 """
 _INFLUENCE_DETAILS = """\
   measure=gradient     P(query | row present) - P(query | row absent); the default
@@ -237,7 +248,7 @@ _EXPLAIN_DETAILS = f"  FILE ends in one of {', '.join(_VIEWS)}"
 
 COMMANDS = {
     ".help": Command(_help, "[COMMAND]", "this list, or a command's options"),
-    ".load": Command(_load, "NAME FILE [OPTION=VALUE]...", "load a file as a table", _LOAD_DETAILS),
+    ".load": Command(_load, "NAME FILE [OPTION=VALUE]...", "load files as a table", _LOAD_DETAILS),
     ".declare": Command(
         _declare, "NAME prob=COLUMN [OPTION]...", "make a table uncertain", _DECLARE_DETAILS
     ),
@@ -251,6 +262,8 @@ COMMANDS = {
     ),
     ".set": Command(_set, "[NAME [VALUE]]", "show or change the settings"),
     ".mode": Command(_mode, "[table|csv|json]", "how results are written"),
+    ".once": Command(partial(_redirect, True), "FILE", "write the next result to a file"),
+    ".output": Command(partial(_redirect, False), "[FILE]", "write results to a file, or stop"),
     ".timer": Command(_timer, "on|off", "show each statement's time"),
     ".read": Command(_read, "FILE", "run a script"),
     ".quit": Command(_quit, "", "leave; so does Ctrl-D"),

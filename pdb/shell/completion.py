@@ -25,7 +25,7 @@ KEYWORDS = frozenset(
 )
 _PARTIAL_NAME = re.compile(r'(?:(?<![^\s.,(])"[^"]*|\w*)$')
 # For each command that takes a file, how many words stand before it.
-_FILE_PLACE = {".load": 2, ".read": 1, ".explain": 1}
+_FILE_PLACE = {".load": 2, ".read": 1, ".explain": 1, ".once": 1, ".output": 1}
 _OPTIONS = {".load": LOAD_OPTIONS, ".declare": DECLARE_OPTIONS, ".influence": INFLUENCE_OPTIONS}
 
 

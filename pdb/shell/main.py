@@ -85,6 +85,7 @@ def _run_steps(session: "Session", arguments: Namespace) -> None:
     from .scanning import split, split_lines
     from .scripts import piped_lines
 
+    session.in_flags = True
     for name, path in arguments.loads:
         if not session.attempt(partial(load_file, session, name, path)):
             return
@@ -93,10 +94,12 @@ def _run_steps(session: "Session", arguments: Namespace) -> None:
 
         run_demo(session)
     for step in arguments.steps:
+        session.in_flags = not isinstance(step, Path)
         if not (session.run_file(step) if isinstance(step, Path) else session.run(split(step))):
             return
     if arguments.demo or arguments.steps:
         return
+    session.in_flags = False
     if sys.stdin.isatty():
         from .interactive import interact
 

@@ -4,16 +4,19 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from .. import Result
 from ..common.answers import Row
 from ..common.formatting import counted, distinct_names, printable, value_text
 from ..common.tabulation import TextColumn, answer_columns, plain_columns, text_table
+from ..errors import DataError
 from . import terminal
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
@@ -28,7 +31,36 @@ class Printer:
     # The most rows in a table on a terminal. Files and pipes always get them all.
     rows: int | None = 40
 
+    _path: str | None = None  # where results go, in place of standard output
+    _once: bool = False
+    _mode: str = "w"
+
+    def redirect(self, path: str | None, once: bool) -> None:
+        """The file keeps what it holds until there is a result to put in its place."""
+        self._path, self._once, self._mode = path, once, "w"
+
+    @contextmanager
+    def _destination(self) -> Iterator[None]:
+        path, mode = self._path, self._mode
+        if path is None:
+            yield
+            return
+        self._path, self._mode = None if self._once else path, "a"
+        try:
+            with open(path, mode, encoding="utf-8", errors="probdb") as file, redirect_stdout(file):
+                yield
+        except OSError as error:
+            raise DataError(f"Cannot write {path}: {error.strerror}.") from None
+
+    def text(self, text: str) -> None:
+        with self._destination():
+            terminal.write_text(text)
+
     def result(self, result: Result) -> None:
+        with self._destination():
+            self._result(result)
+
+    def _result(self, result: Result) -> None:
         if self.format == "table":
             notes = [result.method] if result.exact else [result.method, "~ marks an estimate"]
             bounds = None if result.exact else result.bounds[: self._limit()]
@@ -43,16 +75,19 @@ class Printer:
 
     def scores(self, names: Sequence[str], rows: Sequence[Row]) -> None:
         """Rows whose last value is to be shown as a probability is."""
-        if self.format == "table":
-            self._table(answer_columns(names, rows[: self._limit()], None), len(rows))
-        else:
-            self._records(names, rows)
+        self._rows(names, rows, partial(answer_columns, bounds=None))
 
     def plain(self, names: Sequence[str], rows: Sequence[Row]) -> None:
-        if self.format == "table":
-            self._table(plain_columns(names, rows[: self._limit()]), len(rows))
-        else:
-            self._records(names, rows)
+        self._rows(names, rows, plain_columns)
+
+    def _rows(
+        self, names: Sequence[str], rows: Sequence[Row], laid_out: Callable[..., list[TextColumn]]
+    ) -> None:
+        with self._destination():
+            if self.format == "table":
+                self._table(laid_out(names, rows[: self._limit()]), len(rows))
+            else:
+                self._records(names, rows)
 
     def _limit(self) -> int | None:
         return self.rows if sys.stdout.isatty() else None

@@ -31,7 +31,9 @@ PREFIX = re.compile(
         table \s+ (?P<if_new> if \s+ not \s+ exists \s+ )?
         (?P<table> (?: (?: \w++ | "(?:[^"]|"")++" ) \.? )++ ) \s+ as \b \s*"""
 )
-_COMMAND = re.compile(r"\.[A-Za-z][^\n]*")
+# Alone on a line, these need neither their dot nor a semicolon.
+BARE_COMMANDS = ("help", "exit", "quit", "tables")
+_COMMAND = re.compile(rf"(?im)\.[a-z][^\n]*|(?:{'|'.join(BARE_COMMANDS)})(?=[ \t\r]*$)")
 _TOKEN = r"""(?x) \s*+ (?:
       (?P<comment> (?:--%s)[^\n]* )
     | (?P<block> /\* )

@@ -1,7 +1,6 @@
 """The state of one run of the shell, and what happens around every statement."""
 
 import os
-import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -13,15 +12,13 @@ from typing import Any
 from .. import Database
 from ..errors import Error, LimitError, QueryError
 from . import terminal
-from .commands import LOAD_OPTIONS, run_command
+from .advice import in_shell_syntax, setting_hint
+from .commands import run_command
 from .output import Printer
 from .progress import ProgressDisplay
-from .scanning import Statement, split
+from .scanning import BARE_COMMANDS, Statement, split
 from .scripts import read_script
-from .settings import SETTINGS
 from .statements import run_statement
-
-_OPTION = re.compile(r'(?<!with )\b([a-z_]+)=(?:"(\w+)"|(True))?')
 
 
 class Session:
@@ -32,6 +29,7 @@ class Session:
         self.timer = False
         self.interactive = False
         self.failed = False
+        self.in_flags = False  # whether what runs came from -l or -c
         self._open_scripts: list[str] = []
         self._display = ProgressDisplay()
         database.progress = self._display.report
@@ -74,7 +72,7 @@ class Session:
                     yield self.database
             finally:
                 for message in dict.fromkeys(str(warning.message) for warning in caught):
-                    terminal.warn(message)
+                    terminal.warn(in_shell_syntax(message, self.in_flags))
 
     def settings(self, *names: str) -> dict[str, Any]:
         """Those of these options that have been set."""
@@ -87,7 +85,8 @@ class Session:
 
     def _run_one(self, text: str) -> None:
         started, timed = time.perf_counter(), self.timer
-        (run_command if text.startswith(".") else run_statement)(self, text)
+        is_command = text.startswith(".") or text.lower() in BARE_COMMANDS
+        (run_command if is_command else run_statement)(self, text)
         if timed and self.timer:
             terminal.note(f"Time: {time.perf_counter() - started:.3f} s")
 
@@ -95,12 +94,12 @@ class Session:
         has_bounds = isinstance(error, LimitError) and error.result is not None
         if isinstance(error, LimitError) and has_bounds:
             self.printer.result(error.result)
-        terminal.complain(str(error))
+        terminal.complain(in_shell_syntax(str(error), self.in_flags))
         if place:
             terminal.note(f"The statement starts at {place}.")
         if has_bounds:
             terminal.note(_bounds_hint(self.options.get("epsilon")))
-        elif hint := _option_hint(str(error)):
+        elif hint := setting_hint(str(error)):
             terminal.note(hint)
 
 
@@ -109,15 +108,3 @@ def _bounds_hint(epsilon: float | None) -> str:
         "a larger epsilon" if epsilon else "an estimate, as with .set epsilon 0.01 or --epsilon,"
     )
     return f"The bounds above are all that is known. Accept {wanted} or raise the timeout."
-
-
-def _option_hint(message: str) -> str | None:
-    """How to pass, from the shell, an option that a message spells as a Python argument."""
-    for name, word, flag in _OPTION.findall(message):
-        # Where a message lists several values, the choice is the user's.
-        value = word or flag.lower() if message.count(f"{name}=") == 1 else ""
-        if name in LOAD_OPTIONS:
-            return f"In the shell, options follow the file: .load NAME FILE {name}={value or '...'}"
-        if name in SETTINGS:
-            return f"In the shell: .set {name} {value or 'VALUE'}"
-    return None

@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from .. import Explanation
     from .session import Session
 
-_COMMAND_WORDS = {"help": ".help", "exit": ".quit", "quit": ".quit", "tables": ".tables"}
-
 
 def run_statement(session: "Session", text: str) -> None:
     prefix = PREFIX.match(text)
@@ -22,8 +20,6 @@ def run_statement(session: "Session", text: str) -> None:
         _show_explanation(session, explanation(session, query, analyze=bool(prefix["analyze"])))
     elif prefix or is_plain_sql(text):
         _execute(session, text, saves_table=bool(prefix) and _asks_for_probabilities(query))
-    elif text.lower() in _COMMAND_WORDS:
-        raise QueryError(f"Commands start with a dot: {_COMMAND_WORDS[text.lower()]}")
     else:
         _answer(session, text)
 
@@ -50,10 +46,8 @@ def _answer(session: "Session", text: str) -> None:
 
 
 def _show_explanation(session: "Session", explained: "Explanation") -> None:
-    if session.printer.format == "json":
-        terminal.write([json.dumps(explained.to_dict(), indent=2)])
-    else:
-        terminal.write_text(str(explained))
+    is_json = session.printer.format == "json"
+    session.printer.text(json.dumps(explained.to_dict(), indent=2) if is_json else str(explained))
 
 
 def _execute(session: "Session", text: str, saves_table: bool) -> None:
@@ -74,4 +68,5 @@ def _asks_for_probabilities(query: str) -> bool:
     words = [token.text.lower() for token in scan(query)]
     calls = {name for name, following in pairwise(words) if following == "("}
     has_evidence = split_given(query)[1] is not None
-    return language_of(query) == "first-order" or has_evidence or bool(calls & {"conf", "expected"})
+    asks = not calls.isdisjoint(["conf", "expected", "uncertain"])
+    return language_of(query) == "first-order" or has_evidence or asks

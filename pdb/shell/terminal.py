@@ -50,8 +50,7 @@ def note(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    line = printable(" ".join(text.split()))
-    print(styled("Warning:", "yellow", sys.stderr), line, file=sys.stderr)
+    print(styled("Warning:", "yellow", sys.stderr), printable(text, keep="\n"), file=sys.stderr)
 
 
 def complain(text: str) -> None:

@@ -52,6 +52,10 @@ _HINTS = {
         "conf() and expected() work only in a query, and where CREATE TABLE AS, INSERT or COPY "
         "saves its answers. Other SQL ignores uncertainty."
     ),
+    r"^Catalog Error: Table Function with name uncertain does not exist": (
+        "uncertain() works only in a query, and where its answers are saved. For a view or other "
+        "SQL, load the source as a table."
+    ),
     r"^TransactionContext Error: Current transaction is aborted": ABORTED,
     r'^Conversion Error: .* -> "NULL"\)': (
         "A column that was loaded without any value has no type yet. Give it one, as in "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from ..common.columns import Row
 from ..errors import Error
-from ..logic.schema import Schema, Table, View
+from ..logic.schema import Table, Tables, View
 from .declarations import Names
 from .duck import Parameters
 from .engine import Engine
@@ -20,7 +20,7 @@ Output = tuple[list[str], list[Row]]
 Special = Callable[[str, Parameters | None], Output | None]
 
 
-class Store(Schema, Protocol):
+class Store(Tables, Protocol):
     @property
     def engine(self) -> Engine: ...
 

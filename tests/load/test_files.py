@@ -123,7 +123,7 @@ def test_formulas_without_values_are_reported(store, tmp_path):
     ],
 )
 def test_doubt_names_the_option_that_settles_it(store, write, content, message, option, value):
-    with pytest.raises(DataError, match=message):
+    with pytest.raises(DataError, match=f"(?s){message}"):
         store.load(write(content))
     assert store.load(write(content), **option) == [(value, 1)]
 
@@ -204,7 +204,7 @@ def test_a_column_is_text_unless_all_of_it_fits_a_type(store, write, cells, valu
         ('a,"b;",p\n"x;",y,0.5\n', {}, [("x;", "y", 0.5)]),
         ("p\n0.5\n", {}, [(0.5,)]),
         ('a\tp\n"Al" B\t1\n', {}, [('"Al" B', 1)]),
-        ('[{"a": "12", "b": [1], "c": "", "p": 1}]', {}, [("12", "[1]", "", 1)]),
+        ('[{"a": "12", "b": [1], "c": "", "p": 1}]', {}, [("12", [1], "", 1)]),
     ],
 )
 def test_no_row_is_taken_for_a_header_or_a_title(store, write, content, options, rows):
@@ -243,7 +243,7 @@ def test_workbooks(store, tmp_path):
         other.append(row)
     other.merge_cells("A2:A3")
     book.save(tmp_path / "x.xlsx")
-    with pytest.raises(DataError, match=r"Data, More.*sheet="):
+    with pytest.raises(DataError, match=r"(?s)Data, More.*sheet="):
         store.load(tmp_path / "x.xlsx")
     for sheet in ("more", 3):
         with pytest.warns(UserWarning, match="errors"):

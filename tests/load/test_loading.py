@@ -15,6 +15,7 @@ import sympy
 
 from probdb.errors import DataError, QueryError
 from probdb.load.loading import load
+from probdb.load.request import LoadOptions
 
 ROWS = [("007", 0.5), (None, 1.0)]
 COLUMNS = {"a": ["007", None], "p": [0.5, 1.0]}
@@ -176,7 +177,7 @@ def test_any_name_will_do(store, name):
 
 def test_loading_into_a_schema_and_over_a_view(store):
     store.execute("CREATE SCHEMA s; CREATE VIEW s.t AS SELECT 1")
-    load(store.catalog, "s.t", ROWS, columns=["a", "p"], replace=True)
+    load(store.catalog, "s.t", ROWS, LoadOptions(["a", "p"], replace=True))
     assert store.execute("FROM s.t")[1] == ROWS
 
 
@@ -186,9 +187,9 @@ def test_a_killed_load_leaves_the_old_table(tmp_path, store_on):
         from probdb.load import loading
         from probdb.storage import catalog, declarations, duck
         tables = catalog.Catalog(duck.DuckDBEngine(sys.argv[1]))
-        loading.load(tables, "t", [(1, 0.5)], columns=["a", "p"])
+        loading.load(tables, "t", [(1, 0.5)], loading.LoadOptions(["a", "p"]))
         declarations.write = lambda *_: os._exit(9)
-        loading.load(tables, "t", [(2, 0.25)], columns=["a", "p"], replace=True)"""
+        loading.load(tables, "t", [(2, 0.25)], loading.LoadOptions(["a", "p"], replace=True))"""
     assert subprocess.run([sys.executable, "-c", script, "x.db"], cwd=tmp_path).returncode == 9
     store = store_on(tmp_path / "x.db")
     assert store.execute("FROM t")[1] == [(1, 0.5)] and store.roles()[0] == "p"

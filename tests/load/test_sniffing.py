@@ -10,7 +10,7 @@ from functools import partial
 
 import pytest
 
-from probdb.load.request import Request
+from probdb.load.request import LoadOptions, Request
 from probdb.load.text import sniffing
 from probdb.load.text._sniffer import CsvSniffer, JsonSniffer
 from probdb.load.text.columns import SPACES
@@ -164,7 +164,7 @@ def test_odd_json_does_not_pass(text):
 
 def test_cuts_inside_quotes_change_nothing(write, monkeypatch):
     rows = "".join(f'{n},"1.5,x\n2024-01-31,y\n{n}"\n' for n in range(200)) + "007,\n"
-    file = TextFile(str(write(rows)), Request("x"))
+    file = TextFile(str(write(rows)), Request("x", LoadOptions()))
     take = partial(sniffing.sniff, file, 0, partial(CsvSniffer, 2, ",", False, [], ""), b"\n", 3)
     whole = take().columns
     assert set(whole["0"].examples.values()) == {"0", "007"}

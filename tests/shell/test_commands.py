@@ -107,3 +107,22 @@ def test_completion(folder):
             text: [c.text for c in complete(Document(text), CompleteEvent())] for text in offers
         }
     assert found == offers
+
+
+def test_results_go_to_a_file_once_or_until_told(run, tmp_path):
+    (tmp_path / "kept.csv").write_text("old")
+    one, two = "SELECT 1 AS n;", "SELECT 2 AS n;"
+    script = f".mode csv\n.once a.csv\n{one}\n{two}\n.output b.csv\n{one}\n{two}\n.output\n{one}"
+    assert run("-c", script).out == "n,prob\n2,1.0\nn,prob\n1,1.0\n"
+    assert (tmp_path / "a.csv").read_text() == "n,prob\n1,1.0\n"
+    assert (tmp_path / "b.csv").read_text() == "n,prob\n1,1.0\nn,prob\n2,1.0\n"
+    assert run("-c", ".once kept.csv", "-c", "FROM nowhere").status == 1
+    assert (tmp_path / "kept.csv").read_text() == "old"
+    assert "Cannot write no/x" in run("-c", ".once no/x", "-c", one).err
+
+
+def test_advice_comes_in_the_callers_syntax(run, tmp_path):
+    (tmp_path / "e.txt").write_text("x 0.5\ny 0.25\n")
+    assert '\n  -c ".load E e.txt columns=a,p"' in run("-l", "E=e.txt").err
+    (tmp_path / "script").write_text(".load E e.txt")
+    assert "\n  .load E e.txt columns=a,p" in run("-f", "script").err

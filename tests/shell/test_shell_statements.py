@@ -94,7 +94,7 @@ def test_errors_name_the_cause_and_leave_the_shell_usable(run):
         "INSERT INTO r VALUES (3, 'z', 1.5);": "p = 1.5",
         ".tabels": "Did you mean .tables",
         ".load r": "Usage: .load NAME FILE",
-        ".load r r.csv": ".load NAME FILE replace=true",
+        ".load r r.csv": ".load r r.csv replace=true",
         ".load t r.csv prbo=p": "Did you mean prob",
         ".load t r.csv key=a": "a = 1",
         ".declare r key=a": "Usage: .declare",
@@ -112,7 +112,12 @@ def test_errors_name_the_cause_and_leave_the_shell_usable(run):
         assert expected in report
 
 
-def test_copying_uncertain_rows_warns_and_commands_without_a_dot_are_pointed_out(run):
+def test_copying_uncertain_rows_warns(run):
     assert "as if certain" in run("-l", "r=r.csv", "-c", "COPY (SELECT a FROM r) TO 'o.csv'").err
     assert run("-l", "r=r.csv", "-c", "COPY r TO 'whole.csv'").err == ""
-    assert ".quit" in run("-c", "exit").err
+
+
+def test_help_and_exit_need_no_dot(run):
+    outcome = run(piped="help\nexit\nFROM nowhere;")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert ".load NAME" in outcome.out

@@ -21,6 +21,7 @@ from probdb.errors import DataError, QueryError
         ("CREATE TABLE r (p PROBABILITY); CREATE TABLE t AS FROM r", None),
     ],
 )
+@pytest.mark.filterwarnings("ignore::probdb.UncertaintyWarning")
 def test_the_probability_type_declares_a_table(store, sql, probability):
     assert store.execute(sql) == ([], [])
     assert store.roles()[0] == probability

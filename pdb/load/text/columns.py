@@ -46,7 +46,7 @@ class Reading:
 def read_columns(grid: Grid, request: Request) -> list[Reading]:
     probability = request.probability_place(grid.names)
     columns = [_Column(grid, place, request) for place in range(len(grid.names))]
-    decimal = request.decimal or _decimal_mark(columns, probability)
+    decimal = request.options.decimal or _decimal_mark(columns, probability)
     return [
         column.probabilities(decimal) if place == probability else column.read(decimal)
         for place, column in enumerate(columns)
@@ -72,7 +72,7 @@ def _decimal_mark(columns: Sequence["_Column"], probability: int | None) -> str 
     if len(users) > 1:
         example = next(text for text in users[","].texts if "," in text)
         problem = f"has a decimal comma, but column {users['.'].name} has decimal points"
-        raise users[","].ambiguity(example, problem, 'decimal="." or decimal=","')
+        raise users[","].ambiguity(example, problem, "decimal", ".,")
     return next(iter(users), None)
 
 
@@ -126,9 +126,9 @@ class _Column:
                 return None if self._is_text else mark
         return None
 
-    def ambiguity(self, text: str, problem: str, options: str) -> Exception:
-        message = f"{text!r} in column {self.name} {problem}. Pass {options}"
-        return self._request.error(message, self._where(text))
+    def ambiguity(self, text: str, problem: str, option: str, values: Iterable[str]) -> Exception:
+        message = f"{text!r} in column {self.name} {problem}"
+        return self._request.error(message, self._where(text), *({option: v} for v in values))
 
     def _as_numbers(self, decimal: str | None) -> Reading:
         mark = decimal or self._grid.usual_decimal or "."
@@ -160,7 +160,7 @@ class _Column:
         marked = [text for text in self.texts if any(mark in text for mark in doubtful)]
         if marked and all(numerals.is_number(text, ",") for text in marked):
             meanings = " or ".join(str(numerals.read_number(marked[0], mark)) for mark in ".,")
-            raise self.ambiguity(marked[0], f"could be {meanings}", 'decimal="." or decimal=","')
+            raise self.ambiguity(marked[0], f"could be {meanings}", "decimal", ".,")
 
     def _as_truth_values(self) -> Reading:
         if self._numbers or not all(text.lower() in _TRUTH for text in self.texts):
@@ -181,7 +181,7 @@ class _Column:
         return self._reading("instant" if zoned else "timestamp" if moments else "date", found)
 
     def _dates(self) -> dict[Cell, date]:
-        if date_format := self._request.date_format:
+        if date_format := self._request.options.date_format:
             with suppress(ValueError):
                 return {
                     cell: dates.read_formatted(str(cell), date_format)
@@ -197,8 +197,9 @@ class _Column:
         for text in self.texts:
             if ways[0][text] != ways[-1][text]:
                 gap = "/" if "/" in text else "-"
-                options = " or ".join(f'date_format="{o.replace("/", gap)}"' for o in orders)
-                raise self.ambiguity(text, "could have the day or the month first", options)
+                problem = "could have the day or the month first"
+                formats = (order.replace("/", gap) for order in orders)
+                raise self.ambiguity(text, problem, "date_format", formats)
         return ways[0]
 
     def _each(self, read: Callable[[str], Any]) -> dict[Cell, Any]:

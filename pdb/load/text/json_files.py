@@ -9,7 +9,7 @@ from itertools import compress, islice
 from typing import Any
 
 from ...errors import DataError
-from ...sql.quoting import quote_text
+from ...sql.quoting import quote, quote_text
 from ...storage.duck import DuckDBEngine
 from ..request import Request
 from ._sniffer import JsonSniffer
@@ -17,7 +17,7 @@ from .columns import SPACES, Cell, Grid
 from .large import LargeFile, surely_text
 from .layout import find_table
 from .sniffing import common_marks, sniff
-from .textfile import TextFile
+from .textfile import TextFile, sql_path
 
 _SAMPLED_RECORDS = 500
 _GAP = re.compile(r"\s*")
@@ -28,6 +28,10 @@ _BOUNDARIES = {
     "newline_delimited": rb"\n",
     "unstructured": rb"\}(?=\s*\{)",
 }
+
+
+class _Array(str):
+    """The text of a JSON array."""
 
 
 def is_json(file: TextFile) -> bool:
@@ -75,9 +79,32 @@ def examine(engine: DuckDBEngine, file: TextFile, request: Request) -> LargeFile
         raise DataError("a key is spelled in two ways, or is no name for DuckDB")
     options = {"format": quote_text(layout), "compression": "'uncompressed'", "records": "true"}
     spellings, places = [columns[key] for key in keys], range(len(keys))
+    path = sql_path(file.path)
     return LargeFile(
-        sample, sniffed, spellings, _unquoted, "read_json", file.sql_path, options, keys, places
+        sample, sniffed, spellings, _unquoted, "read_json", path, options, keys, places
     )
+
+
+def with_lists(engine: DuckDBEngine, select: str, grid: Grid, request: Request) -> str:
+    """Columns of arrays as lists, since the second item of a text would be a character."""
+    lists = []
+    for name, cells in zip(grid.names, grid.columns, strict=True):
+        kinds, cell = set(map(type, cells)) - {type(None)}, quote(name)
+        if _Array in kinds and (shape := kinds == {_Array} and _list_shape(engine, select, cell)):
+            lists.append(f"from_json({cell}, {quote_text(shape)}) AS {cell}")
+        elif _Array in kinds:
+            request.notes.append(f"column {name} is JSON text: no one type of list fits its values")
+    return f"SELECT * REPLACE ({', '.join(lists)}) FROM ({select})" if lists else select
+
+
+def _list_shape(engine: DuckDBEngine, select: str, cell: str) -> str | None:
+    """DuckDB's structure for the arrays in a column, if it loses nothing."""
+    has_long = rf"bool_or(regexp_matches({cell}, '(^|[^\d.])\d{{16}}'))"
+    structure = f"json_group_structure(TRY_CAST({cell} AS JSON))"
+    ((shape, is_long),) = engine.rows(f"SELECT {structure}, {has_long} FROM ({select})")
+    if not shape or shape[0] != "[" or (is_long and '"DOUBLE"' in shape):
+        return None
+    return re.sub(r'"(U?BIGINT|HUGEINT)"(?!:)', '"HUGEINT"' if is_long else '"BIGINT"', shape)
 
 
 def _unquoted(cell: str) -> str:
@@ -119,7 +146,7 @@ def _records(document: Any, request: Request) -> list[Any]:
     if {"columns", "data"} <= document.keys() and isinstance(document["data"], list):
         return [document["columns"], *document["data"]]
     names_probability = any(map(request.is_probability_name, document))
-    if set(map(type, members)) == {dict} and (names_probability or request.prob is None):
+    if set(map(type, members)) == {dict} and (names_probability or request.options.prob is None):
         index = dict.fromkeys(label for member in members for label in member)  # as pandas writes
         return [{key: document[key].get(label) for key in document} for label in index]
     tables = [key for key, member in document.items() if _holds_records(member)]
@@ -165,5 +192,6 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, str):
         return value.strip(SPACES)
     if isinstance(value, bool | list | dict):
-        return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+        return _Array(text) if isinstance(value, list) else text
     return None if value != value else value

@@ -48,6 +48,10 @@ class LargeFile:
     def is_json(self) -> bool:
         return self.function == "read_json"
 
+    @property
+    def keeps_empty_text(self) -> bool:
+        return self.is_json or self.options["allow_quoted_nulls"] == "False"
+
     def call(self, types: Sequence[str]) -> str:
         """For a FROM clause, given the type in which to read each column."""
         by_place = dict(zip(self.places, types, strict=True))
@@ -98,8 +102,8 @@ def _conversion(file: LargeFile, column: Spellings, reading: Reading, cell: str)
     """The type in which to read a column, and the value of a cell that has a shape."""
     cell = f"file.{cell}"
     if "padded" in column.shapes:
-        cell = f"trim({cell}, {quote_text(SPACES)})"
-        cell = cell if file.is_json else f"nullif({cell}, '')"
+        trimmed = f"trim({cell}, {quote_text(SPACES)})"
+        cell = trimmed if file.is_json else f"if({cell} = '', '', nullif({trimmed}, ''))"
     bare = {shape.name for shape in column.examples if not shape.is_quoted}
     has_floats = file.is_json and bare & {"point", "exponent", "text"}
     if has_floats and (reading.kind == "text" or reading.decimal == ","):
@@ -115,10 +119,12 @@ def _conversion(file: LargeFile, column: Spellings, reading: Reading, cell: str)
         raise DataError("a cell does not mean what its shape suggests")
     if reading.kind == "empty":
         return "VARCHAR", "NULL"
-    has_empty_text = Shape("empty", True) in column.examples and file.is_json
+    has_empty_text = Shape("empty", True) in column.examples and file.keeps_empty_text
     is_plain = column.shapes <= shapes | {"empty"} and not has_empty_text
     if is_plain and quote_text(reading.decimal) == file.options.get("decimal_separator", "'.'"):
         return kind, cell
+    if has_empty_text:  # DuckDB moves a bare TRY_CAST into its reader, where it fails
+        cell = f"nullif({cell}, '')"
     if reading.decimal == ",":
         cell = f"replace({cell}, ',', '.')"
     if reading.kind == "formula":

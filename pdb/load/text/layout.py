@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from ...parse.names import fold
-from ..request import Request
+from ..request import Fix, Request
 from . import numerals
 from .columns import MISSING, Cell, Grid, is_typed
 
@@ -71,7 +71,7 @@ def _count_titles(rows: Sequence[Cells], indexes: Sequence[int], request: Reques
             is_first or _starts_probabilities(rows, count, request)
         ):
             return count
-    if request.columns is None and not _is_index_header(rows[0], width):
+    if request.options.columns is None and not _is_index_header(rows[0], width):
         headers = [
             n
             for n in wide
@@ -87,7 +87,7 @@ def _count_titles(rows: Sequence[Cells], indexes: Sequence[int], request: Reques
 
 def _starts_probabilities(rows: Sequence[Cells], header: int, request: Request) -> bool:
     """Whether a column that this row names as the probability has them below it, but not above."""
-    if request.columns is not None or header + 1 == len(rows):
+    if request.options.columns is not None or header + 1 == len(rows):
         return False
     return any(
         request.is_probability_name(column[header])
@@ -107,7 +107,7 @@ def _is_index_header(row: Cells, width: int) -> bool:
 
 
 def _is_named_header(row: Cells, request: Request) -> bool:
-    if request.columns is not None and _repeats(row, request.columns):
+    if request.options.columns is not None and _repeats(row, request.options.columns):
         return True
     names_probability = any(map(request.is_probability_name, row))
     # A header may name years, but has no fractions.
@@ -125,13 +125,13 @@ def _is_year(cell: Cell) -> bool:
 def _has_header(rows: Sequence[Cells], request: Request) -> bool:
     first = rows[0]
     odd = _words_above_values(rows)
-    if request.columns is None:
+    if request.options.columns is None:
         names_all = bool(odd) or not any(map(is_typed, first))
         return _is_named_header(first, request) or (names_all and not _has_data(first))
-    if _repeats(first, request.columns):
+    if _repeats(first, request.options.columns):
         return True
     # A lone word above probabilities may be a symbol.
-    probability = request.probability_place(request.columns)
+    probability = request.probability_place(request.options.columns)
     signs = [at for at in odd if at != probability or request.is_probability_name(first[at])]
     if not any(is_typed(cell) for row in rows for cell in row):
         request.notes.append("all of it is text, so its first row is taken for data, not a header")
@@ -180,20 +180,32 @@ def _fill(
         for place, column in enumerate(columns)
         if names[place] is not None
         or column.count(None) < len(column)
-        or len(request.columns or ()) == len(first)
+        or len(request.options.columns or ()) == len(first)
     ]
-    if header is None and request.columns is None:
-        if request.prob == "auto":
+    if header is None and request.options.columns is None:
+        if request.options.prob == "auto":
             raise request.error(
                 f"the file has no header, so its columns are column0 to column{len(places) - 1}. "
-                'Pass columns=[...] to name them, the probability as "p"; or prob="<column>", '
-                "or prob=None for a certain table"
+                "Name them with columns, the probability as p",
+                None,
+                _names_for([columns[place][:_SAMPLE_ROWS] for place in places]),
             )
         request.notes.append("it has no header, so its columns are column0, column1 and so on")
     spelled = ("" if names[place] is None else str(names[place]) for place in places)
     grid.names = request.names([" ".join(name.split()) for name in spelled])
     grid.columns = [columns[place] for place in places]
     return places
+
+
+def _names_for(columns: Sequence[Cells]) -> Fix:
+    """Letters, and p for the last column that could be the probability."""
+    likely = [place for place, cells in enumerate(columns) if all(map(_is_probability, cells))]
+    names = [
+        f"c{place + 1}" if len(columns) > 15 else chr(97 + place) for place in range(len(columns))
+    ]
+    if not likely:
+        return {"columns": names, "prob": None}
+    return {"columns": [*names[: likely[-1]], "p", *names[likely[-1] + 1 :]]}
 
 
 def _refuse_more_headers(

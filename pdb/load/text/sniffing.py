@@ -69,14 +69,22 @@ class Sniffed:
 
 
 def sniff(
-    file: TextFile, start: int, new_sniffer: Callable[[], Sniffer], boundary: bytes, threads: int
+    file: TextFile,
+    start: int,
+    new_sniffer: Callable[[], Sniffer],
+    boundary: bytes,
+    threads: int,
+    disguise: bytes | None = None,
 ) -> Sniffed:
-    """The records from byte `start` on. The pattern `boundary` most likely ends one."""
+    """The records from byte `start` on. The pattern `boundary` most likely ends one.
+
+    `disguise` is a table that translates the bytes, to hide those that have no meaning here.
+    """
 
     def feed(part: Part, sniffer: Sniffer | None = None) -> tuple[Sniffer, deque[bytes]]:
         sniffer, last_chunks = sniffer or new_sniffer(), deque[bytes](maxlen=2)
         for chunk in file.chunks(*part, _CHUNK_BYTES):
-            sniffer.feed(chunk)
+            sniffer.feed(chunk.translate(disguise) if disguise else chunk)
             last_chunks.append(chunk)
             if sniffer.is_stuck:
                 break

@@ -38,6 +38,11 @@ _NOT_WESTERN = re.compile(
 )
 
 
+def sql_path(path: str) -> str:
+    """A literal that DuckDB takes for this one file, and not for a pattern."""
+    return quote_text(re.sub(r"[*?\[]", r"[\g<0>]", path))
+
+
 class TextFile:
     def __init__(self, path: str, request: Request) -> None:
         self.path, self._request = path, request
@@ -51,9 +56,8 @@ class TextFile:
         self.is_small = len(self.head) != _HEAD_BYTES + 1
 
     @property
-    def sql_path(self) -> str:
-        """A literal that DuckDB takes for this one file, and not for a pattern."""
-        return quote_text(re.sub(r"[*?\[]", r"[\g<0>]", self.path))
+    def is_parquet(self) -> bool:
+        return self.head.startswith(b"PAR1")
 
     def unpacked(self) -> "TextFile":
         """As plain UTF-8, if its start is. The sniffer checks the rest."""
@@ -123,7 +127,7 @@ class TextFile:
     def _encoding(self) -> str | None:
         """The one that the caller or the file itself names."""
         marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if self.head.startswith(mark))
-        if named := self._request.encoding or next(marked, None):
+        if named := self._request.options.encoding or next(marked, None):
             return named
         bare = re.match(rb"(?P<little>(?:[^\0]\0){4})|(?:\0[^\0]){4}", self.head)
         return ("utf-16-le" if bare["little"] else "utf-16-be") if bare else None
@@ -136,8 +140,10 @@ class TextFile:
         line = data.count(b"\n", 0, error.start) + 1
         raise self._request.error(
             f"byte 0x{data[error.start]:02x} is not valid {self._encoding or 'UTF-8'}. Save the "
-            'file as UTF-8, or pass its encoding, such as encoding="cp1252" or encoding="cp1251"',
+            "file as UTF-8, or pass its encoding",
             f"line {line}",
+            {"encoding": "cp1252"},
+            {"encoding": "cp1251"},
         )
 
     def _read(self, size: int) -> bytes:
@@ -149,8 +155,6 @@ class TextFile:
         try:
             with gzip.open(self.path) if self.is_gzip else open(self.path, "rb") as stream:
                 yield stream
-        except FileNotFoundError:
-            raise
         except (OSError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error
             raise self._request.error(f"it cannot be read: {cause}") from None

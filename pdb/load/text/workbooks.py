@@ -45,8 +45,8 @@ def _hidden_faults(content: io.BytesIO) -> Iterator[str]:
 
 
 def _choose_sheet(workbook: CalamineWorkbook, request: Request) -> str:
-    names, wanted = workbook.sheet_names, str(request.sheet)
-    if request.sheet is not None:
+    names, wanted = workbook.sheet_names, str(request.options.sheet)
+    if request.options.sheet is not None:
         by_number = {str(number): name for number, name in enumerate(names, 1)}
         found = (by_number | {name.lower(): name for name in names}).get(wanted.lower())
         if found is None:
@@ -61,8 +61,8 @@ def _choose_sheet(workbook: CalamineWorkbook, request: Request) -> str:
     }
     best = [name for name in promise if promise[name] == max(promise.values())]
     if len(best) != 1:
-        choices = ", ".join(best or names)
-        raise request.error(f'the table could be on any of the sheets {choices}. Pass sheet="..."')
+        problem = f"the table could be on any of the sheets {', '.join(best or names)}"
+        raise request.error(problem, None, *({"sheet": name} for name in best or names))
     return best[0]
 
 
@@ -70,7 +70,11 @@ def _promise(rows: Rows, request: Request) -> tuple[bool, bool, bool]:
     """Whether a sheet has a table, a probability column, or anything at all."""
     filled = [len(row) - row.count(None) for row in rows]
     named = any(request.is_probability_name(cell) for row in rows for cell in row)
-    return sum(count > 1 for count in filled) > 1, named and request.prob is not None, any(filled)
+    return (
+        sum(count > 1 for count in filled) > 1,
+        named and request.options.prob is not None,
+        any(filled),
+    )
 
 
 def _rows(workbook: CalamineWorkbook, name: str, limit: int | None = None) -> Rows:

@@ -44,7 +44,9 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
         program.define(unions[name])
     query = _query(program.named[fold(rules[-1].name)])
     columns = (*(variable.name for variable in query.head), "prob")
-    return Statement((query,), columns, warnings=tuple(_hidden_tables(unions, schema)))
+    defined = tuple(program.named[name] for name in unions if name)
+    warnings = tuple(_hidden_tables(unions, schema))
+    return Statement((query,), columns, warnings=warnings, rules=defined)
 
 
 def _query(table: Table) -> Query:
@@ -55,7 +57,8 @@ def _query(table: Table) -> Query:
 
 def _hidden_tables(unions: dict[str, list[_Clause]], schema: Schema) -> Iterator[str]:
     for first, *_ in unions.values():
-        if first.name and schema.find([first.name]):
+        found = first.name and schema.find([first.name])
+        if found and (isinstance(found, View) or not found.definition):
             yield (
                 f"The rule {first.name} hides the table of that name, whose rows this query "
                 "does not read. Give the rule another name."

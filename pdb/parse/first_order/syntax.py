@@ -1,6 +1,7 @@
 """Parses first-order text, and words its syntax errors."""
 
 import os
+import re
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -20,6 +21,14 @@ _WANTED = {
     "NAME": "a variable",
 }
 _PUNCTUATION = {"COMMA": "a comma", "RPAR": "')'", "_OR": "a connective", "DOT": "a full stop"}
+_PROBLOG = {
+    r"\\\+": "Negation is written not, as in not R(x).",
+    r"[\d.]*\s*::": (
+        "A probability belongs to a row of a table, and not to a query. Load the facts as a table "
+        "with a column p, or CREATE TABLE a (x INT, p PROBABILITY) and insert them."
+    ),
+    r"\\=": "Inequality is written !=.",
+}
 
 
 def parse(text: str) -> list[Node]:
@@ -29,9 +38,13 @@ def parse(text: str) -> list[Node]:
     except UnexpectedCharacters as error:
         found = error.char
         problem = "This quote is never closed." if found in "'\"" else f"Unexpected {found!r}."
-        raise Fault(problem, error.pos_in_stream) from None
+        fault = Fault(problem, error.pos_in_stream)
     except UnexpectedToken as error:
-        raise _unexpected(error, text) from None
+        fault = _unexpected(error, text)
+    for sign, advice in _PROBLOG.items():
+        if found_sign := re.compile(sign).match(text, fault.offset or 0):
+            raise Fault(advice, found_sign.start())
+    raise fault
 
 
 def subtrees(node: Node) -> list[Node]:

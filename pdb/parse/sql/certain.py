@@ -198,7 +198,7 @@ def _qualify(table: exp.Table, scope: Scope) -> None:
             with located(offset(table)), inside(found, scope) as (query, its_scope):
                 detach(query, its_scope)
             found = found.table
-        if not found.certain:
+        if not found.certain or found.definition:
             raise Uncertain
         source = parse_fragment(f"FROM {found.source}").args["from_"].this
     for key, part in table.args.items():

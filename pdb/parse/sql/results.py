@@ -16,6 +16,7 @@ from ..statement import Ordering, Statement
 from ..values import answer_type
 from .certain import break_ties, detach, instead_of
 from .expressions import literal_of
+from .in_place import name_sources
 from .measures import Measures, uses_expected
 from .scope import Scope
 from .select_core import CLAUSES, SelectCore
@@ -28,6 +29,7 @@ _MODIFIERS = ("order", "limit", "offset")
 
 def read_sql(text: str, params: Parameters, schema: Schema) -> Statement:
     query = parse_query(text, params)
+    name_sources(query, schema)
     while isinstance(query, exp.Subquery) and is_plain(query):
         query = query.this.pop()
     scope = new_scope(schema, Budget())

@@ -71,8 +71,11 @@ def parse_query(text: str, params: Parameters) -> Node:
     if not tokens:
         raise Fault("The query is empty.")
     if tokens[0].text.lower() not in _OPENERS:
-        message = f"{tokens[0].text.upper()} does not start a query. Use execute() for plain SQL."
-        raise Fault(message, tokens[0].start)
+        word = tokens[0].text.upper()
+        advice = (
+            "explain(query) to see its plan" if word == "EXPLAIN" else "execute() for plain SQL"
+        )
+        raise Fault(f"{word} does not start a query. Use {advice}.", tokens[0].start)
     while tokens[-1].token_type == TokenType.SEMICOLON:
         tokens.pop()
     for token in tokens:
