@@ -20,12 +20,13 @@ def count(
     lineage: Lineage,
     limits: Limits,
     epsilon: float,
+    margin: float,
     delta: float,
     seed: int,
     sampling_only: bool,
     top: int,
     threshold: float,
-) -> tuple[tuple[_Floats, _Floats, _Floats, _Bytes], str, dict[str, int]]: ...
+) -> tuple[tuple[_Floats, _Floats, _Floats, _Bytes], str, tuple[float, float], dict[str, int]]: ...
 def compile(
     lineage: Lineage, limits: Limits, decisions_only: bool
 ) -> tuple[tuple[_Bytes, _Nodes, NDArray[np.int64], _Nodes, _Nodes], dict[str, int]]: ...

@@ -18,7 +18,7 @@ from .meter import Limits, limit_message
 
 class State(IntEnum):
     EXACT = 0
-    APPROXIMATE = 1  # within epsilon
+    APPROXIMATE = 1  # within epsilon or the margin
     UNFINISHED = 2  # a limit came first, so only the bounds hold
     DISCARDED = 3  # outside `top` or below `threshold`
 
@@ -45,10 +45,11 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
         lineage = Reencoding(lineage).lineage
     seed = secrets.randbits(64) if options.seed is None else options.seed % 2**64
     try:
-        arrays, limit, counts = _kernel.count(
+        arrays, limit, feasible, counts = _kernel.count(
             lineage,
             monitor(limits, options.progress, "counting"),
             epsilon=options.tolerance,
+            margin=options.margin or 0.0,
             delta=options.delta,
             seed=seed,
             sampling_only=options.method == "approx",
@@ -60,7 +61,26 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     except MemoryError:
         raise LimitError(limit_message("memory", limits, "counting")) from None
     message = limit_message(limit, limits, "counting") if limit else None
-    return Estimates(*arrays, message, counts)
+    return Estimates(*arrays, message and message + advice(*feasible, options), counts)
+
+
+def advice(epsilon: float, margin: float, options: Options) -> str:
+    """Names round tolerances, no tighter than these, which the kernel expects to meet in time.
+
+    >>> advice(0.0031, 0.00012, Options())
+    ' Or accept an estimate: epsilon=0.005 or margin=0.0002 should finish in that time.'
+    """
+    steps = [float(f"{digit}e{power}") for power in range(-12, 0) for digit in (1, 2, 5)]
+    found = [("epsilon", epsilon, options.tolerance), ("margin", margin, options.margin or 0)]
+    offers = [
+        f"{name}={next(step for step in steps if step >= least)}"
+        for name, feasible, failed in found
+        if feasible and (least := max(feasible, 2 * failed)) <= steps[-1]
+    ]
+    if not offers:
+        return ""
+    change = "a larger error" if options.accepts_error else "an estimate"
+    return f" Or accept {change}: {' or '.join(offers)} should finish in that time."
 
 
 def monitor(limits: Limits, progress: Progress | None, activity: str) -> _kernel.Limits:

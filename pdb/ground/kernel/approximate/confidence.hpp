@@ -54,6 +54,7 @@ class StoppingRule {
   // Bounds, whether or not the rule is met. The chance that these or is_met() ever mislead, over
   // the whole life of a tally, is at most delta.
   Range bounds(Tally tally) const;
+  double threshold() const { return threshold_; }  // a little over ln(2 / delta)
 
  private:
   Tolerance tolerance_;

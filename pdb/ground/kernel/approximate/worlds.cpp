@@ -1,12 +1,19 @@
 // To draw an event of probability 0.d1 d2 d3 ... in binary, toss a fair coin until it shows tails,
 // and if that took k tosses, answer dk (Knuth and Yao, 1976). One random word is a toss in each of
 // 64 worlds. The first tosses are made for all words alike, in vector instructions, and the rare
-// world that is still waiting after them is finished on its own.
+// world that is still waiting after them is finished on its own. For a rare event it is quicker
+// to draw the gaps between the worlds in which it holds.
 #include "approximate/worlds.hpp"
 
 #include "core/lists.hpp"
 
 namespace probdb {
+namespace {
+
+// A gap is drawn from 52 random bits, which cannot tell the smallest probabilities from 0.
+constexpr double kLeastForGaps = 0x1p-32, kMostForGaps = 0x1p-9;
+
+}  // namespace
 
 Coin::Coin(Bernoulli<double> chance) : flipped_(chance.no < chance.yes) {
   const double scaled = std::ldexp(std::min(chance.yes, chance.no), kDigits);
@@ -14,6 +21,8 @@ Coin::Coin(Bernoulli<double> chance) : flipped_(chance.no < chance.yes) {
   const uint32_t digits = uint32_t(scaled);
   changes_ = digits ^ digits << 1;
   rest_ = scaled - digits;
+  const double rarer = std::min(chance.yes, chance.no);
+  gap_scale_ = kLeastForGaps < rarer && rarer < kMostForGaps ? 1 / std::log1p(-rarer) : 0;
 }
 
 WorldGenerator::WorldGenerator(uint64_t seed, uint64_t stream) {
@@ -32,6 +41,13 @@ inline uint64_t WorldGenerator::toss(size_t i, uint64_t& heads, const uint64_t* 
 }
 
 ALSO_FOR("avx2") void WorldGenerator::draw(const Coin& coin, Worlds& heads) {
+  if (coin.gap_scale_) {
+    heads = coin.flipped_ ? Worlds::all() : Worlds::none();
+    for (double at = -1;
+         (at += 1 + std::floor(std::log(uniform()) * coin.gap_scale_)) < Worlds::kCount;)
+      heads.words[size_t(at) / 64] ^= uint64_t(1) << size_t(at) % 64;
+    return;
+  }
   uint64_t changes[Coin::kDigits + 1];
   for (int k = 0; k <= Coin::kDigits; ++k)
     changes[k] = 0 - uint64_t(coin.changes_ >> (Coin::kDigits - k) & 1);

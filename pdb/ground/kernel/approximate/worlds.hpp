@@ -47,7 +47,7 @@ struct alignas(64) Worlds {
   }
 };
 
-// A probability, prepared for drawing. None of its digits is rounded away, however small it is.
+// A probability, prepared for drawing. However small it is, it is not rounded away.
 class Coin {
  public:
   explicit Coin(Bernoulli<double> chance);
@@ -59,6 +59,7 @@ class Coin {
   bool flipped_;      // the rarer side is drawn, and that is "absent"
   uint32_t changes_;  // bit kDigits - k is set if binary digits k and k + 1 differ
   double rest_;       // the digits after those
+  double gap_scale_;  // 0 unless gaps are drawn
 };
 
 // A seed and a stream's number fix all that is drawn, on any instruction set. So give each round of

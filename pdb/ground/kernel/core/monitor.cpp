@@ -17,6 +17,10 @@ void Monitor::allow(double seconds) {
   seconds_ = seconds;
 }
 
+double Monitor::elapsed() const {
+  return std::chrono::duration<double>(Clock::now() - start_).count();
+}
+
 Worker::Worker(Monitor& monitor) : monitor(monitor) { current = this; }
 
 Worker::~Worker() {
@@ -30,8 +34,7 @@ Worker::~Worker() {
 }
 
 void Worker::check() {
-  const std::chrono::duration<double> elapsed = Clock::now() - monitor.start_;
-  if (monitor.interrupted_ || elapsed.count() >= monitor.seconds_) throw Stopped();
+  if (monitor.interrupted_ || monitor.elapsed() >= monitor.seconds_) throw Stopped();
   next_check_ = ticks + 100'000;
 }
 

@@ -37,7 +37,9 @@ class Monitor {
   Monitor(double seconds, double memory, unsigned threads);
 
   void allow(double seconds);  // from now on; only while no other thread is working
+  void move_limit(double seconds) { seconds_ = seconds; }  // likewise, but from the same start
   double seconds() const { return seconds_; }
+  double elapsed() const;  // of those seconds
   void interrupt() { interrupted_ = true; }
 
   const double memory;  // bytes

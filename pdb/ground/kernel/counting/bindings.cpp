@@ -5,11 +5,13 @@
 namespace probdb {
 namespace {
 
-py::tuple count_roots(const py::object& source, const Limits& limits, double epsilon, double delta,
-                      uint64_t seed, bool sampling_only, size_t top, double threshold) {
+py::tuple count_roots(const py::object& source, const Limits& limits, double epsilon, double margin,
+                      double delta, uint64_t seed, bool sampling_only, size_t top,
+                      double threshold) {
   const HeldLineage lineage(source);
-  const Request request{epsilon,  delta, seed, sampling_only, std::min(top, lineage.roots.size()),
-                        threshold};
+  const Request request{
+      {epsilon, margin}, delta, seed, sampling_only, std::min(top, lineage.roots.size()),
+      threshold};
   Monitor monitor(limits.seconds, limits.memory, limits.threads);
   const Estimates out = supervise(monitor, limits.report, [&] {
     lineage.check_structure();
@@ -18,15 +20,17 @@ py::tuple count_roots(const py::object& source, const Limits& limits, double eps
   });
   const py::tuple arrays = py::make_tuple(to_array(out.probabilities), to_array(out.lows),
                                           to_array(out.highs), to_array(out.states));
-  return py::make_tuple(arrays, out.limit, to_dict(monitor.counts));
+  return py::make_tuple(arrays, out.limit,
+                        py::make_tuple(out.feasible.epsilon, out.feasible.margin),
+                        to_dict(monitor.counts));
 }
 
 }  // namespace
 
 void bind_counting(py::module_& module) {
   py::register_exception<ImpossibleEvidence>(module, "ImpossibleEvidence");
-  module.def("count", count_roots, "lineage"_a, "limits"_a, "epsilon"_a, "delta"_a, "seed"_a,
-             "sampling_only"_a, "top"_a, "threshold"_a);
+  module.def("count", count_roots, "lineage"_a, "limits"_a, "epsilon"_a, "margin"_a, "delta"_a,
+             "seed"_a, "sampling_only"_a, "top"_a, "threshold"_a);
 }
 
 }  // namespace probdb

@@ -1,15 +1,21 @@
-// Shares time and threads among the answers of a query.
+// Chooses a method for each answer of a query, and shares time and threads among them.
 //
-// A first pass finishes the easy answers and bounds the rest. Those then get rounds of growing
-// length, so that a hopeless answer starves no other, until each is done or no longer wanted.
+// A first pass counts the answers that have few terms. The rest get rounds of growing effort, so
+// that a hopeless answer starves no other, until each is done or no longer wanted.
+//
+// If some error is tolerated, each round begins with worlds that all answers share. The hits so
+// far predict what an answer will cost that way. Only where that is more than an attempt to count
+// does it get a job of its own, which uses Karp and Luby's estimator if the answer is rare.
 #pragma once
 
+#include "approximate/confidence.hpp"
 #include "formulas/lineage.hpp"
 
 namespace probdb {
 
 struct Request {
-  double epsilon, delta;  // epsilon 0 asks for exact values
+  Tolerance tolerance;  // none asks for exact values
+  double delta;
   uint64_t seed;
   bool sampling_only;
   size_t top;  // 0 asks for all answers
@@ -23,6 +29,8 @@ struct Estimates {
   Vec<double> probabilities, lows, highs;
   Vec<uint8_t> states;
   const char* limit = "";  // or "time" or "memory"
+  // If time ran out, an epsilon and a margin of which either should be met in it; or 0 for each.
+  Tolerance feasible;
 };
 
 Estimates count(const Lineage& lineage, const Request& request);

@@ -16,8 +16,11 @@ Weighted weigh(const Formula& formula, const Lineage& lineage, Chance extra) {
 Evidence::Evidence(const Lineage& lineage, const Goal& goal)
     : lineage_(lineage), part_of_(lineage.variables(), kNone) {
   divide();
-  count_parts(goal);
-  if (!negated_) return;
+  start_parts(goal);
+}
+
+void Evidence::prepare_products() {
+  if (!negated_ || !products_.empty()) return;
   const size_t n = parts_.size();
   products_.resize(2 * n);
   for (uint32_t i = 0; i < n; ++i) {
@@ -46,47 +49,56 @@ Vec<uint32_t> Evidence::touched_parts(const Formula& answer) const {
   return parts;
 }
 
-void Evidence::count_parts(const Goal& goal) {
-  Vec<uint8_t> touched(parts_.size());
+void Evidence::start_parts(const Goal& goal) {
+  touched_.resize(parts_.size());
   Extractor extractor(lineage_);
   for (int32_t root : lineage_.roots)
-    for (uint32_t part : touched_parts(extractor.extract(root))) touched[part] = true;
+    for (uint32_t part : touched_parts(extractor.extract(root))) touched_[part] = true;
   // A disjunction needs all its parts, unless no answer depends on it.
-  if (negated_ && std::count(touched.begin(), touched.end(), true))
-    touched.assign(parts_.size(), true);
+  if (negated_ && std::count(touched_.begin(), touched_.end(), true))
+    touched_.assign(parts_.size(), true);
 
-  const unsigned threads = worker().monitor.threads;
-  std::vector<std::unique_ptr<Job>> jobs(parts_.size());
-  const auto record = [&](size_t i) {
-    known_[i] = jobs[i]->interval().negated_if(negated_);
-    if (jobs[i]->done() || (!touched[i] && !jobs[i]->interval().low.yes.zero())) jobs[i].reset();
-  };
-  parallel_for(jobs.size(), threads, [&](size_t i, unsigned) {
+  jobs_.resize(parts_.size());
+  parallel_for(jobs_.size(), worker().monitor.threads, [&](size_t i, unsigned) {
     Weighted weighted = weigh(parts_[i], lineage_);
     weighted.formula.root ^= negated_;
-    jobs[i] = std::make_unique<Job>(std::move(weighted), Goal{1, 0, 0, false, true});
-    jobs[i]->start(true);
+    jobs_[i] = std::make_unique<Job>(std::move(weighted), Goal{1, 0, 0, false, true});
+    jobs_[i]->start(true);
     record(i);
   });
   // Only the parts that turned out hard share the allowance for error.
-  const double hard = double(jobs.size()) - double(std::count(jobs.begin(), jobs.end(), nullptr));
-  for (size_t i = 0; i < jobs.size(); ++i)
-    if (jobs[i])
-      jobs[i]->goal = {std::pow(goal.ratio, 1 / hard), goal.delta / hard, ~goal.seed - i, false,
-                       true};
-  for (double effort = 4;; effort *= 4) {
-    check_possible();
-    Vec<uint32_t> open;
-    for (uint32_t i = 0; i < jobs.size(); ++i)
-      if (jobs[i]) open.push_back(i);
-    if (open.empty()) return;
-    parallel_for(open.size(), threads, [&](size_t at, unsigned) {
-      const uint32_t i = open[at];
-      jobs[i]->advance(effort, !touched[i], open.size() == 1 ? threads : 1);
-      if (jobs[i]->out_of_memory()) throw std::bad_alloc();
-      record(i);
-    });
-  }
+  const double hard =
+      double(jobs_.size()) - double(std::count(jobs_.begin(), jobs_.end(), nullptr));
+  for (size_t i = 0; i < jobs_.size(); ++i)
+    if (jobs_[i])
+      jobs_[i]->goal = {std::pow(goal.ratio, 1 / hard), goal.delta / hard, ~goal.seed - i, false,
+                        true};
+  check_possible();
+}
+
+bool Evidence::advance() {
+  const unsigned threads = worker().monitor.threads;
+  Vec<uint32_t> open;
+  for (uint32_t i = 0; i < jobs_.size(); ++i)
+    if (jobs_[i]) open.push_back(i);
+  effort_ *= 4;
+  parallel_for(open.size(), threads, [&](size_t at, unsigned) {
+    const uint32_t i = open[at];
+    jobs_[i]->advance(effort_, !touched_[i], open.size() == 1 ? threads : 1);
+    if (jobs_[i]->out_of_memory()) throw std::bad_alloc();
+    record(i);
+  });
+  check_possible();
+  if (std::any_of(open.begin(), open.end(), [&](uint32_t i) { return bool(jobs_[i]); }))
+    return false;
+  prepare_products();
+  return true;
+}
+
+void Evidence::record(size_t part) {
+  const Interval known = jobs_[part]->interval();
+  known_[part] = known.negated_if(negated_);
+  if (jobs_[part]->done() || (!touched_[part] && !known.low.yes.zero())) jobs_[part].reset();
 }
 
 void Evidence::check_possible() const {

@@ -15,7 +15,7 @@ constexpr size_t kLargeSize = 20'000;
 constexpr double kTight = 1 + 1e-10;
 
 double ticks_for(const Formula& formula, double effort) {
-  return effort * (200'000 + 1000 * double(formula.size()));
+  return probdb::ticks_for(double(formula.size()), effort);
 }
 
 // Whether it would be all but certain if the inputs of each gate were independent.
@@ -84,11 +84,14 @@ void Job::advance(double effort, bool bounds_help, unsigned threads) {
   const double least_effort = bounds_help   ? 0
                               : approximate ? kEffortForBoundsAlone
                                             : kEffortForIdleBounds;
-  if (effort >= least_effort && !done())
-    work_on_parts(threads, [&](Part& part) {
-      return part.search.refine(part.formula,
-                                ticks_for(part.formula, effort / (bounds_help ? 2 : 6)));
-    });
+  if (effort >= least_effort && !done()) tighten(effort / (bounds_help ? 2 : 6), threads);
+}
+
+void Job::tighten(double effort, unsigned threads) {
+  if (parts_.empty()) divide();
+  work_on_parts(threads, [&](Part& part) {
+    return part.search.refine(part.formula, ticks_for(part.formula, effort));
+  });
 }
 
 void Job::divide() {
@@ -136,7 +139,7 @@ void Job::start_sampling() {
     whole.root ^= 1;
     samplers_.emplace_back(simplify(whole), weights_, goal.delta, goal.seed);
   } else {
-    std::vector<Sampler> samplers;
+    std::vector<KarpLuby> samplers;
     for (const auto& part : parts_)
       samplers.emplace_back(part->formula, weights_, goal.delta / double(parts_.size()),
                             scramble(goal.seed) + samplers.size());
@@ -151,7 +154,7 @@ void Job::sample(double effort, unsigned threads) {
     double ticks = 0;
     for (const auto& part : parts_) ticks += ticks_for(part->formula, effort);
     const double share = 1 / double(samplers_.size());
-    for (Sampler& sampler : samplers_)
+    for (KarpLuby& sampler : samplers_)
       sampler.run(std::pow(goal.ratio, share), ticks * share, threads);
   } catch (const std::bad_alloc&) {
     sampling_out_of_memory_ = true;
@@ -161,7 +164,7 @@ void Job::sample(double effort, unsigned threads) {
 Interval Job::interval() const {
   if (samplers_.empty()) return known_;
   Interval sampled = Interval::point(unsampled_), result = known_;
-  for (const Sampler& sampler : samplers_)
+  for (const KarpLuby& sampler : samplers_)
     sampled = sampled & sampler.interval().negated_if(negated_);
   result.narrow(sampled.negated_if(negated_));
   return result;
@@ -170,7 +173,7 @@ Interval Job::interval() const {
 Chance Job::estimate() const {
   if (samplers_.empty()) return Chance{0.5, 0.5}.choose(known_.low, known_.high);
   Chance sampled = unsampled_;
-  for (const Sampler& sampler : samplers_)
+  for (const KarpLuby& sampler : samplers_)
     sampled = sampled & sampler.estimate().negated_if(negated_);
   return sampled.negated_if(negated_);
 }

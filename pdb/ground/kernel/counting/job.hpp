@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "approximate/sample.hpp"
+#include "approximate/karp_luby.hpp"
 #include "exact/search.hpp"
 #include "formulas/collapse.hpp"
 
@@ -21,6 +21,9 @@ struct Goal {
   bool settles = false;  // for bounds that give nine digits, though perhaps not of the complement
 };
 
+// The work that a formula of this size is given, for an effort.
+inline double ticks_for(double size, double effort) { return effort * (200'000 + 1000 * size); }
+
 class Job {
  public:
   Job(Weighted weighted, const Goal& goal);
@@ -31,6 +34,8 @@ class Job {
   void start(bool count, bool haste = false);
   // Works for a time in proportion to `effort`. If `bounds_help`, they may make exactness needless.
   void advance(double effort, bool bounds_help, unsigned threads);
+  // Works on the bounds alone.
+  void tighten(double effort, unsigned threads);
 
   Interval interval() const;
   Chance estimate() const;
@@ -64,7 +69,7 @@ class Job {
   std::vector<std::unique_ptr<Part>> parts_;
   // The same again for sampling, as things stood when it began.
   Chance unsampled_;
-  std::vector<Sampler> samplers_;
+  std::vector<KarpLuby> samplers_;
   bool sampling_out_of_memory_ = false;
 };
 

@@ -1,4 +1,4 @@
-// Karp and Luby's estimator, for any formula, 512 worlds at a time.
+// Karp and Luby's estimator (1983), for any formula, 1,024 worlds at a time.
 //
 // It picks a term of a cover by its probability and a world in which that term holds, and scores
 // a hit if the formula holds there and no earlier term does. Hits then have probability
@@ -8,13 +8,17 @@
 // stop the moment they are close enough, which is optimal up to a logarithm.
 #pragma once
 
+#include "approximate/confidence.hpp"
+#include "approximate/worlds.hpp"
 #include "formulas/terms.hpp"
 
 namespace probdb {
 
-class Sampler {
+class KarpLuby {
  public:
-  Sampler(Formula formula, const Weights& weights, double delta, uint64_t seed);
+  KarpLuby(Formula formula, const Weights& weights, double delta, uint64_t seed);
+
+  static double ticks_per_batch(double variables, double size);
 
   // Samples until high <= ratio * low, or for about `ticks`. Threads do not change the outcome.
   void run(double ratio, double ticks, unsigned threads);
@@ -24,11 +28,6 @@ class Sampler {
 
  private:
   class Batch;
-  struct Coin {
-    bool flipped;        // the rarer side is drawn, and that is "absent"
-    uint64_t threshold;  // its probability times 2^64, or 0 if so rare that gaps are drawn
-    double gap_scale;
-  };
 
   const Formula formula_;
   Cover cover_;
@@ -37,7 +36,7 @@ class Sampler {
   Vec<Coin> coins_;
   const double delta_;
   const uint64_t seed_;
-  uint64_t batches_ = 0, hits_ = 0;
+  Tally tally_;
 };
 
 }  // namespace probdb
