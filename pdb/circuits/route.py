@@ -3,7 +3,6 @@
 from functools import partial
 
 from ..common.answers import Answers
-from ..common.columns import to_columns
 from ..common.options import Options
 from ..ground.grounding import Grounding
 from ..ground.meter import Limits
@@ -28,5 +27,4 @@ def _by_circuit(query: Query, grounding: Grounding, options: Options, limits: Li
     if options.numbers != "symbolic":
         order.sort(key=values.__getitem__, reverse=True)
     method = "fbdd" if options.method == "fbdd" else "dldd"
-    columns = to_columns(grounding.answers, len(query.head))
-    return Answers(columns, values, method, counts=counts).take(order)
+    return Answers(grounding.values, values, method, counts=counts).take(order)

@@ -1,11 +1,12 @@
 """What every route hands back, before ordering and presentation."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from .columns import Positions, Values, listed, taken, to_columns, to_rows
+from .columns import Positions, Values, joined, listed, taken, to_columns, to_rows
 from .columns import Row as Row
 from .columns import making_rows as making_rows
 
@@ -74,6 +75,29 @@ class Answers:
             probabilities=taken(self.probabilities, positions),
             bounds=self.bounds and Bounds(*(taken(ends, positions) for ends in self.bounds)),
         )
+
+
+def concatenated(parts: Sequence[Answers]) -> Answers:
+    """Batches of one query's answers, together."""
+    if len(parts) == 1:
+        return parts[0]
+    *values, probabilities = map(joined, zip(*(part.columns for part in parts), strict=True))
+    ends = zip(*(part.bounds_or_points() for part in parts), strict=True)
+    bounds = Bounds(*map(joined, ends)) if any(part.bounds for part in parts) else None
+    return replace(summary(parts), values=values, probabilities=probabilities, bounds=bounds)
+
+
+def summary(parts: Sequence[Answers]) -> Answers:
+    """No answers, but all that these say of how they were found."""
+    seconds, counts = Counter[str](), Counter[str]()
+    for part in parts:
+        seconds.update(part.seconds)
+        counts.update(part.counts)
+    if widths := [part.counts["width"] for part in parts if "width" in part.counts]:
+        counts["width"] = max(widths)
+    method = max((part.method for part in parts), key=["lifted", "dldd", "fbdd", "approx"].index)
+    limit = next((part.limit_reached for part in parts if part.limit_reached), None)
+    return Answers([], [], method, None, limit, dict(seconds), dict(counts))
 
 
 def hashable(value: Any) -> Any:

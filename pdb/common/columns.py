@@ -58,6 +58,14 @@ def taken(column: Values, positions: Positions) -> Values:
     return list(map(column.__getitem__, places))
 
 
+def joined(parts: Sequence[Values]) -> Values:
+    if all(type(part).__name__ == "ndarray" for part in parts):
+        import numpy
+
+        return numpy.concatenate(parts)
+    return [value for part in parts for value in listed(part)]
+
+
 def descending(numbers: Values) -> Positions:
     """The positions of the numbers from the largest down. Equal ones keep their order."""
     unmoved = range(len(numbers))

@@ -1,13 +1,13 @@
 """Expected counts and sums, by linearity: each answer adds its weight times its probability."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..common.answers import Answers, Bounds, hashable
+from ..common.answers import Answers, Bounds, hashable, summary
 from ..common.columns import Row, to_columns
 from ..common.options import Numbers
 from ..errors import QueryError
@@ -39,19 +39,8 @@ def expectations(statement: Statement, answers: list[Answers], numbers: Numbers)
     bounds = None
     if any(part.bounds for part in answers):
         bounds = Bounds(*to_columns([_total_bounds(totals[-1].get(key, [])) for key in groups], 2))
-    seconds, counts = Counter[str](), Counter[str]()
-    for part in answers:
-        seconds.update(part.seconds)
-        counts.update(part.counts)
-    return Answers(
-        [*to_columns(list(groups.values()), len(statement.group_types)), *earlier],
-        last,
-        max((part.method for part in answers), key=["lifted", "dldd", "fbdd", "approx"].index),
-        bounds,
-        next((part.limit_reached for part in answers if part.limit_reached), None),
-        dict(seconds),
-        dict(counts),
-    )
+    values = [*to_columns(list(groups.values()), len(statement.group_types)), *earlier]
+    return replace(summary(answers), values=values, probabilities=last, bounds=bounds)
 
 
 def _refuse_cancelling_estimates(sums: Iterable[list[_Term]]) -> None:

@@ -15,7 +15,7 @@ from ..logic.schema import ROW_ID, Table
 from ..sql import trees
 from ..sql.trees import Tree
 from .lineage import Gate
-from .relations import Relation, Wire, in_order
+from .relations import Recursive, Relation, Wire, in_order
 
 # Smaller tables are fetched about as fast as they are summed.
 _WORTH_COLLAPSING = 2**16
@@ -25,15 +25,17 @@ _HALF_LOG = """sum(CASE WHEN $1 < 0.5 THEN atanh($1 / (2 - $1))
 
 def mark_collapsible(roots: Sequence[Relation], rows: Mapping[str, float]) -> None:
     """`roots` are the query and any evidence; `rows` has the size of each table, by its source."""
-    joins = [relation for relation in in_order(roots) if isinstance(relation, Relation)]
-    uses = Counter(atom.table for relation in joins for atom in relation.atoms)
+    relations = in_order(roots)
+    uses = Counter(a.table for each in relations for join in each.members for a in join.atoms)
     # A merged complement can underflow, which would make unlikely evidence impossible.
     evidence = in_order(roots[1:])
-    for relation in (relation for relation in joins if relation not in evidence):
-        if len(relation.atoms) == 1 and _has_one_term_per_row(relation, relation.atoms[0]):
-            table = relation.atoms[0].table
-            independent = uses[table] == 1 and table.exclusive is None and not table.symbolic
-            relation.collapsed = independent and rows[table.source] >= _WORTH_COLLAPSING
+    for relation in relations:
+        is_free = relation not in evidence and not isinstance(relation, Recursive)
+        for join in relation.members if is_free else ():
+            if len(join.atoms) == 1 and _has_one_term_per_row(join, join.atoms[0]):
+                table = join.atoms[0].table
+                independent = uses[table] == 1 and table.exclusive is None and not table.symbolic
+                join.collapsed = independent and rows[table.source] >= _WORTH_COLLAPSING
 
 
 def _has_one_term_per_row(relation: Relation, atom: Atom) -> bool:

@@ -35,6 +35,18 @@ class Estimates:
     limit_reached: str | None
     counts: dict[str, int]
 
+    @property
+    def possible(self) -> NDArray[np.bool_]:
+        """Those that are still wanted, and not known to be impossible."""
+        possible: NDArray[np.bool_] = (self.states != State.DISCARDED) & (self.highs > 0)
+        return possible
+
+    @property
+    def reported(self) -> NDArray[np.bool_]:
+        """Less those that no sample has shown to be possible, which a margin lets go."""
+        seen: NDArray[np.bool_] = (self.probabilities > 0) | (self.states == State.UNFINISHED)
+        return self.possible & seen
+
 
 def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     """The probability of every root, given the lineage's evidence.
@@ -83,7 +95,7 @@ def advice(epsilon: float, margin: float, options: Options) -> str:
     return f" Or accept {change}: {' or '.join(offers)} should finish in that time."
 
 
-def monitor(limits: Limits, progress: Progress | None, activity: str) -> _kernel.Limits:
+def monitor(limits: Limits, progress: Progress | None = None, activity: str = "") -> _kernel.Limits:
     return _kernel.Limits(
         seconds=math.inf if limits.seconds is None else limits.seconds,
         memory=math.inf if limits.memory is None else limits.memory,

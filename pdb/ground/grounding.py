@@ -1,34 +1,39 @@
-"""Grounds a query: the lineage of all its answers, in a few statements.
+"""Grounds a query: the lineage of all its answers.
 
-`relations` decides which joins to run, `selects` writes them, `sizes` checks that they fit, and
-`assembly` turns what they return into a `Lineage`.
+`joining` decides which joins to run, `selects` writes them, `sizes` checks that each will fit,
+and `assembly` turns what they return into a `Lineage`. The relations are taken from the bottom
+up, and the nodes of each are stored for the joins above it.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
-from itertools import compress
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlglot import exp
 
-from ..common.answers import Row
-from ..errors import DataError
-from ..logic.formula import FALSE, Formula
+from ..common.columns import ROWS_AT_ONCE, Row, Values, taken, to_columns, to_rows
+from ..errors import Error
+from ..logic.formula import FALSE, Atom, Formula
 from ..logic.program import stored_atoms
 from ..logic.query import Query
 from ..logic.schema import Table
+from ..sql import trees
 from ..storage.engine import Engine
 from ..storage.fetching import rows_by_id
-from .assembly import assemble, plain_answers
+from .answer_codes import AnswerCodes
+from .assembly import Assembler, Assembly
 from .collapsing import mark_collapsible
-from .gates import Nodes
+from .fixed_points import TOO_LONG, FixedPoint
+from .joining import Relations
 from .lineage import Lineage
 from .one_answer import restricted_to
-from .relations import Relations
-from .selects import Selects
-from .sizes import check_size, count_rows
+from .relations import AnyRelation, Recursive, Relation, Use
+from .selects import NODE, Selects, has_table, in_key_order, is_constant, key_fields
+from .sizes import Room, Sizes, count_rows
 
 _CACHED_QUERIES = 128
 
@@ -43,13 +48,18 @@ class Fact(NamedTuple):
 
 @dataclass(frozen=True)
 class Grounding:
-    # One per root of the lineage. A Boolean query has the one answer `()`, possible or not.
-    answers: list[Row]
+    # A column for each variable of the head, and an entry for each root of the lineage.
+    # A Boolean query has the one answer `()`, possible or not.
+    values: Sequence[Values]
     lineage: Lineage
     terms: int
     # Variables are numbered table by table, in this order.
-    row_ids: dict[Table, Nodes] = field(repr=False)
+    row_ids: dict[Table, NDArray[np.int64]] = field(repr=False)
     engine: Engine = field(repr=False)
+
+    @cached_property
+    def answers(self) -> list[Row]:
+        return to_rows(self.values, len(self.lineage.roots))
 
     def facts(self) -> list[Fact]:
         """One per variable. Call it inside the snapshot in which the query was grounded."""
@@ -67,6 +77,7 @@ def ground(
     answer: Row | None = None,
     *,
     simplify: bool = False,
+    room: Room | None = None,
 ) -> Grounding:
     """The lineage of every answer, or of the one `answer`, with `given` as its evidence.
 
@@ -75,38 +86,123 @@ def ground(
     """
     with engine.snapshot():
         asked = query if answer is None else restricted_to(engine, query, answer)
-        grounding = _ground(engine, asked, given, simplify)
-    if grounding.answers or answer is None:
+        grounding = _ground(engine, asked, given, simplify, room)
+    if answer is None or grounding.answers:
         return grounding
     never = replace(grounding.lineage, roots=np.array([_false(grounding.lineage)], np.int32))
-    return replace(grounding, answers=[tuple(answer)], lineage=never)
+    return replace(grounding, values=to_columns([answer], len(answer)), lineage=never)
 
 
-def _ground(engine: Engine, query: Query, given: Formula | None, simplify: bool) -> Grounding:
+def _ground(
+    engine: Engine, query: Query, given: Formula | None, simplify: bool, room: Room | None
+) -> Grounding:
     rows = table_sizes(engine, query, given)
     selects = plan_joins(query, given, simplify, rows)
-    refuse_if_large(engine, selects, rows)
-    columns = {}
-    if selects.fetched:
-        columns = engine.arrays(engine.written((selects, "lineage"), selects.lineage))
-    assembly = assemble(selects.wired, selects.roots, columns, fold_certain=simplify)
+    with ExitStack() as stored:
+        values, assembly = _Grounder(engine, selects, rows, room, simplify, stored).run()
     lineage = assembly.lineage
-    possible = (lineage.roots != _false(lineage)) | (not query.head)
-    if not query.head or not possible.any():
-        answers: list[Row] = [()] * len(possible)
-    elif selects.has_plain_answers:
-        answers = plain_answers(selects.roots[0], columns)
-    else:
-        answers = engine.rows(engine.written((selects, "answers"), selects.answers))
-    if len(answers) != len(possible):
-        raise DataError("A view that the query reads gives different rows on each reading.")
-    return Grounding(
-        list(compress(answers, possible.tolist())),
-        replace(lineage, roots=lineage.roots[possible]),
-        assembly.terms,
-        assembly.row_ids,
-        engine,
-    )
+    if query.head and not (possible := lineage.roots != _false(lineage)).all():
+        kept = np.flatnonzero(possible)
+        values = [taken(column, kept) for column in values or [[]] * len(query.head)]
+        lineage = replace(lineage, roots=lineage.roots[kept])
+    return Grounding(values, lineage, assembly.terms, assembly.row_ids, engine)
+
+
+class _Grounder:
+    def __init__(
+        self,
+        engine: Engine,
+        selects: Selects,
+        rows: Mapping[str, int],
+        room: Room | None,
+        simplify: bool,
+        stored: ExitStack,
+    ) -> None:
+        self._engine, self._selects, self._rows, self._stored = engine, selects, rows, stored
+        self._sizes = Sizes(engine, selects, rows, room)
+        self._assembler = Assembler(simplify, engine.threads())
+
+    def run(self) -> tuple[list[Values], Assembly]:
+        """The answers and their lineage."""
+        selects, values = self._selects, []
+        for relation in selects.relations:
+            if relation is selects.roots[0] and relation.keys:
+                values = self._ground_answers(selects.roots[0])
+            elif isinstance(relation, Recursive):
+                self._find_facts(relation.stratum)
+            else:
+                self._sizes.check(relation)
+                self._store(relation)
+                self._add_terms(relation)
+        for relation in (each for each in selects.wired if isinstance(each, Recursive)):
+            for member in relation.members:
+                self._sizes.check(member)
+            self._add_terms(relation)
+        return values, self._assembler.finish(selects.roots)
+
+    def _ground_answers(self, root: Relation) -> list[Values]:
+        engine, terms = self._engine, self._sizes.check(root)
+        is_join = len(root.sources) > 1
+
+        def is_small(source: Atom | Use) -> bool:
+            return is_join and self._sizes.of(source) <= terms
+
+        if codes := AnswerCodes.of(self._selects, is_small):
+            columns = codes.terms(engine)
+            rows = self._assembler.add_by_keys(root, codes.sort_keys(columns), columns)
+            return codes.answers(engine, columns, rows)
+        self._store(root)
+        self._add_terms(root)
+        names = [*key_fields(root.keys).values(), NODE]
+        select = trees.select_from(self._selects.name(root), map(trees.field, names))
+        select.set("order", in_key_order([NODE]))
+        return engine.columns(engine.render(select), self._sizes.nodes[root] > ROWS_AT_ONCE)[:-1]
+
+    def _find_facts(self, stratum: list[Recursive]) -> None:
+        if stratum[0] in self._sizes.nodes:
+            return
+        engine, facts = self._engine, FixedPoint(self._selects, stratum)
+        most = facts.most_facts(max(self._rows.values(), default=0))
+        try:
+            found = engine.fixed_point(facts.start(), facts.step, most and most + 1)
+            table = self._stored.enter_context(found)
+        except Error as error:
+            raise facts.endless(most) if most and TOO_LONG in str(error) else error from None
+        if most and self._count(table) > most:
+            raise facts.endless(most)
+        for relation in stratum:
+            self._sizes.nodes[relation] = 1
+            if has_table(relation):
+                nodes = self._selects.nodes(relation, facts.facts_of(relation, table))
+                self._keep(relation, engine.render(nodes))
+            if relation in self._selects.wired:
+                self._assembler.reserve(relation, self._sizes.nodes[relation])
+
+    def _store(self, relation: AnyRelation) -> None:
+        self._sizes.nodes[relation] = 1
+        if has_table(relation):
+            nodes = partial(self._selects.nodes, relation)
+            self._keep(relation, self._written(("nodes", relation), nodes))
+
+    def _keep(self, relation: AnyRelation, sql: str) -> None:
+        name = self._selects.name(relation)
+        self._stored.enter_context(self._engine.temporary(sql, name=name))
+        self._sizes.nodes[relation] = self._count(name)
+
+    def _add_terms(self, relation: AnyRelation) -> None:
+        def fetched(member: Relation) -> Mapping[str, NDArray[Any]]:
+            build = partial(self._selects.numbered_terms, relation, member)
+            return {} if is_constant(member) else self._engine.arrays(self._written(member, build))
+
+        if relation in self._selects.wired:
+            terms = list(map(fetched, relation.members))
+            self._assembler.add(relation, self._sizes.nodes[relation], terms)
+
+    def _count(self, table: str) -> int:
+        return int(self._engine.rows(f"SELECT count(*) FROM {table}")[0][0])
+
+    def _written(self, key: Hashable, build: Callable[[], exp.Query]) -> str:
+        return self._engine.written((self._selects, key), build)
 
 
 def plan_joins(
@@ -117,20 +213,9 @@ def plan_joins(
     return _plan(query, given, simplify, rough)
 
 
-def refuse_if_large(engine: Engine, selects: Selects, rows: Mapping[str, int]) -> None:
-    check_size(selects, rows, engine.memory_limit(), partial(_value, engine, selects))
-
-
 def _false(lineage: Lineage) -> int:
     """The first gate of an assembled lineage is the constant false."""
     return len(lineage.probabilities)
-
-
-def _value(
-    engine: Engine, selects: Selects, key: Hashable | None, build: Callable[[], exp.Query]
-) -> Any:
-    sql = engine.render(build()) if key is None else engine.written((selects, key), build)
-    return engine.rows(sql)[0][0]
 
 
 def table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str, int]:
@@ -150,5 +235,5 @@ def _plan(
     roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:
-        mark_collapsible(roots, relations.rows)
+        mark_collapsible(roots, dict(rows))
     return Selects(roots, skip_impossible=simplify)

@@ -19,7 +19,9 @@ class Lineage:
     """One formula per answer, as a shared DAG in flat arrays.
 
     With V variables, node `v < V` is a variable and node `V + g` is gate `g`, whose children
-    are `children[offsets[g]:offsets[g + 1]]`. Children come before their parents and may repeat.
+    are `children[offsets[g]:offsets[g + 1]]`. Children may repeat, and come before their parents
+    unless the lineage `is_recursive`. It is then a *ground program*, whose cycles of ANDs and ORs
+    take their least fixed point.
     """
 
     probabilities: NDArray[np.float64]
@@ -32,3 +34,4 @@ class Lineage:
     blocks: NDArray[np.int32] | None = None
     # The node to condition every answer on.
     evidence: int | None = None
+    is_recursive: bool = False

@@ -1,27 +1,24 @@
 """Relations of gates -> SQL.
 
-Relation `i` becomes the CTE `probdb_terms{i}`, with the keys and the inputs of each term, and the
-CTE `probdb_nodes{i}`, with each value of the keys once and a number for it.
+Relation `i` is stored as the table `probdb_nodes{i}`, with each value of its keys once and a
+number for it. Later joins read that table, and terms name their inputs by those numbers.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from sqlglot import exp
 
-from ..common.columns import ARRAY_TYPES
 from ..logic.formula import Atom, Var, free_variables
 from ..logic.schema import ROW_ID, Table
 from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .collapsing import merged
-from .relations import Domain, Input, Relation, Truth, Use, in_order
+from .relations import AnyRelation, Domain, Input, Relation, Truth, Union, Use, in_order
 
 NODE = "node"
-PART = "part"
-ANSWERS = -1  # the part that holds answers and not terms
 MISSING = -1  # in place of a node that an outer join did not find
 
 Role = Literal["id", "block", "present", "absent"]
@@ -73,132 +70,50 @@ class Selects:
     ) -> None:
         self.roots = roots
         self._prefix = prefix
+        self._skip_impossible = skip_impossible
         self.relations = in_order(roots)
         self._numbers = {relation: n for n, relation in enumerate(self.relations)}
-        self._skip_impossible = skip_impossible
         self.wired = self._wired()
-        self.fetched = {n: r for n, r in enumerate(self.wired) if not is_constant(r)}
 
-    def lineage(self) -> exp.Query:
-        """The terms of all wired relations: PART is the index in `wired`, then NODE and slots.
-
-        With `has_plain_answers`, the first root's nodes and their keys follow as part ANSWERS.
-        """
-        parts = {n: self.numbered_terms(relation) for n, relation in self.fetched.items()}
-        padding = {name: trees.literal(0) for r in self.wired for name in slots(r).values()}
-        if self.has_plain_answers:
-            keys = key_fields(self.roots[0].keys)
-            padding |= {name: trees.literal(None) for name in keys.values()}
-            join = Join()
-            alias = join.add_relation(self.nodes(self.roots[0]), keys)
-            parts[ANSWERS] = join, {n: trees.field(n, alias) for n in (NODE, *keys.values())}
-        selects = []
-        for part, (join, columns) in parts.items():
-            row = {PART: trees.literal(part), NODE: trees.literal(0)} | padding | columns
-            selects.append(join.select([trees.named(v.copy(), name) for name, v in row.items()]))
-        return self.with_relations(trees.union_all(selects), list(self.fetched.values()))
-
-    @property
-    def has_plain_answers(self) -> bool:
-        """Whether arrays can hold the answers exactly, which saves running the joins again."""
-        types = self.roots[0].types
-        return bool(types) and ARRAY_TYPES.issuperset(types)
-
-    def answers(self) -> exp.Query:
-        """The keys of the first root's nodes, in the order of their numbers."""
-        root = self.roots[0]
-        keys = list(key_fields(root.keys).values())
-        select = self._distinct(root, self.join(root)[0])
-        select = select_from(select, [trees.field(key) for key in keys])
-        select.set("order", _order(keys))
-        return self.with_relations(select, [use.relation for use in root.uses])
-
-    def nodes(self, relation: Relation | Domain) -> str:
+    def name(self, relation: AnyRelation) -> str:
+        """Of the table of its nodes."""
         return f"{self._prefix}_nodes{self._numbers[relation]}"
 
-    def with_relations(self, query: exp.Query, used: Sequence[Relation | Domain]) -> exp.Query:
-        """Put the definitions of the `used` relations, and of all they need, before a query."""
-        ctes = [cte for relation in in_order(used) for cte in self.definitions(relation)]
-        if ctes:
-            query.set("with_", exp.With(expressions=ctes))
-        return query
-
-    def join(self, relation: Relation) -> tuple[Join, dict[Atom | Use, str]]:
-        """The join behind a relation's terms, and the alias of each thing joined."""
-        flags = set(relation.optional.values())
-        late = [part for part in relation.conditions if flags & free_variables(part)]
-        join = Join(part for part in relation.conditions if part not in late)
-        aliases: dict[Atom | Use, str] = {}
-        for source in relation.sources:
-            aliases[source] = self.add_source(join, source)
-        for use, flag in relation.optional.items():
-            aliases[use] = join.add_optional(self.nodes(use.relation), key_fields(use.variables))
-            join.scope[flag] = trees.field(NODE, aliases[use])
-        join.unbound()
-        for part in late:
-            join.add_filter(trees.condition(part, join.scope, join.present))
-        return join, aliases
-
-    def add_source(self, join: Join, source: Atom | Use) -> str:
-        if isinstance(source, Use):
-            return join.add_relation(self.nodes(source.relation), key_fields(source.variables))
-        table = source.table
-        alias = join.add_atom(source, with_row_id=not table.certain)
-        if self._skip_impossible and not table.certain and not table.symbolic:
-            assert table.probability is not None
-            stored = trees.column(table, table.probability, alias)
-            join.add_filter(exp.NEQ(this=stored, expression=trees.literal(0)))
-        return alias
-
-    def _wired(self) -> list[Relation]:
-        """The relations whose gates the lineage needs; the others only supply keys."""
-        needed: set[Relation | Domain] = set(self.roots)
-        for relation in reversed(self.relations):
-            if relation in needed and isinstance(relation, Relation):
-                needed.update(item.relation for item in relation.inputs if isinstance(item, Use))
-        return [r for r in self.relations if r in needed and isinstance(r, Relation)]
-
-    def definitions(self, relation: Relation | Domain) -> list[exp.CTE]:
-        name = self.nodes(relation)
-        if isinstance(relation, Domain):
-            return [_cte(name, self._domain(relation))]
-        if relation.wire is None:
-            return [_cte(name, self._distinct(relation, self.join(relation)[0]))]
-        if not relation.keys:
-            return []
-        terms = self.terms_name(relation)
-        keys = list(key_fields(relation.keys).values())
-        rank = exp.Window(this=exp.RowNumber(), order=_order(keys), over="OVER")
-        number = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), NODE)
-        nodes = select_from(terms, [*map(trees.field, keys), number])
-        nodes.set("group", exp.Group(expressions=[trees.field(key) for key in keys]))
-        return [_cte(terms, self._terms(relation)), _cte(name, nodes)]
-
-    def _domain(self, domain: Domain) -> exp.Query:
-        keys = key_fields(domain.keys)
-        members = []
-        for use in domain.uses:
-            fields = key_fields(use.variables)
-            columns = [trees.named(trees.field(fields[v]), name) for v, name in keys.items()]
-            members.append(select_from(self.nodes(use.relation), columns))
-        select = select_from(trees.union_all(members), [exp.Star()])
-        select.set("distinct", exp.Distinct())
-        return select
-
-    def _distinct(self, relation: Relation, join: Join) -> exp.Select:
-        select = join.select([*_keys(relation, join), trees.named(trees.literal(0), NODE)])
-        if relation.keys:
-            select.set("distinct", exp.Distinct())
+    def nodes(self, relation: AnyRelation, keys: str | exp.Query | None = None) -> exp.Query:
+        """What that table holds. Nodes are numbered in the order of their keys."""
+        names = list(key_fields(relation.keys).values())
+        number: Tree = trees.literal(0)
+        if relation in self.wired or relation in self.roots:
+            rank = exp.Window(this=exp.RowNumber(), order=in_key_order(names), over="OVER")
+            number = exp.Sub(this=rank, expression=trees.literal(1)) if names else number
+        columns = [*map(trees.field, names), trees.named(number, NODE)]
+        select = select_from(self.keys(relation) if keys is None else keys, columns)
+        if names:
+            select.set("group", exp.Group(expressions=list(map(trees.field, names))))
         else:
             select.set("limit", exp.Limit(expression=trees.literal(1)))
         return select
 
-    def _terms(self, relation: Relation) -> exp.Select:
+    def keys(
+        self, relation: AnyRelation, names: Mapping[Use, exp.Query] | None = None
+    ) -> exp.Query:
+        """The keys of each term. `names` has rows to read in place of the nodes of some uses."""
+        if isinstance(relation, Domain):
+            return trees.union_all([self._renamed(use, relation.keys) for use in relation.uses])
+        if isinstance(relation, Union):
+            return trees.union_all(list(map(self.keys, relation.joins)))
+        assert isinstance(relation, Relation)
+        join = self.join(relation, names)[0]
+        return join.select(_keys(relation, join) or [trees.named(trees.literal(0), NODE)])
+
+    def terms(self, relation: Relation) -> exp.Select:
+        """The keys and the slots of each term."""
         join, aliases = self.join(relation)
-        columns = slots(relation)
+        columns, keys = slots(relation), _keys(relation, join)
         if not columns:
-            return self._distinct(relation, join)
-        keys = _keys(relation, join)
+            select = join.select(keys or [trees.named(trees.literal(0), NODE)])
+            select.set("distinct", exp.Distinct())
+            return select
         if not relation.collapsed:
             values = [trees.named(_value(s, join, aliases), name) for s, name in columns.items()]
             return join.select([*keys, *values])
@@ -212,20 +127,69 @@ class Selects:
             select.set("having", exp.Having(this=some))
         return select
 
-    def numbered_terms(self, relation: Relation) -> tuple[Join, dict[str, Tree]]:
-        """The join that gives each term the number of its node, and the columns to select."""
-        join = Join()
-        keys = key_fields(relation.keys)
-        terms = join.add_relation(
-            self.terms_name(relation) if keys else self._terms(relation), keys
-        )
-        columns = {name: trees.field(name, terms) for name in slots(relation).values()}
+    def numbered_terms(self, relation: AnyRelation, member: Relation) -> exp.Select:
+        """The NODE and the slots of each term."""
+        join, keys = Join(), key_fields(member.keys)
+        terms = join.add_relation(self.terms(member), keys)
+        node = trees.literal(0)
         if keys:
-            columns[NODE] = trees.field(NODE, join.add_relation(self.nodes(relation), keys))
-        return join, columns
+            node = trees.field(NODE, join.add_relation(self.name(relation), keys))
+        columns = (trees.field(name, terms) for name in slots(member).values())
+        return join.select([trees.named(node, NODE), *columns])
 
-    def terms_name(self, relation: Relation | Domain) -> str:
-        return f"{self._prefix}_terms{self._numbers[relation]}"
+    def join(
+        self, relation: Relation, names: Mapping[Use, exp.Query] | None = None
+    ) -> tuple[Join, dict[Atom | Use, str]]:
+        """The join behind a relation's terms, and the alias of each thing joined."""
+        flags = set(relation.optional.values())
+        late = [part for part in relation.conditions if flags & free_variables(part)]
+        join = Join(part for part in relation.conditions if part not in late)
+        aliases: dict[Atom | Use, str] = {}
+        for source in relation.sources:
+            if names and isinstance(source, Use) and source in names:
+                aliases[source] = join.add_relation(names[source], key_fields(source.variables))
+            else:
+                aliases[source] = self.add_source(join, source)
+        for use, flag in relation.optional.items():
+            aliases[use] = join.add_optional(self.name(use.relation), key_fields(use.variables))
+            join.scope[flag] = trees.field(NODE, aliases[use])
+        join.unbound()
+        for part in late:
+            join.add_filter(trees.condition(part, join.scope, join.present))
+        return join, aliases
+
+    def add_source(self, join: Join, source: Atom | Use) -> str:
+        if isinstance(source, Use):
+            return join.add_relation(self.name(source.relation), key_fields(source.variables))
+        table = source.table
+        alias = join.add_atom(source, with_row_id=not table.certain)
+        if self._skip_impossible and not table.certain and not table.symbolic:
+            assert table.probability is not None
+            stored = trees.column(table, table.probability, alias)
+            join.add_filter(exp.NEQ(this=stored, expression=trees.literal(0)))
+        return alias
+
+    def _wired(self) -> list[AnyRelation]:
+        """The relations whose gates the lineage needs; the others only supply keys."""
+        needed, waiting = set[AnyRelation](), list[AnyRelation](self.roots)
+        while waiting:
+            if (relation := waiting.pop()) not in needed:
+                needed.add(relation)
+                inputs = (item for member in relation.members for item in member.inputs)
+                waiting += [item.relation for item in inputs if isinstance(item, Use)]
+        return [relation for relation in self.relations if relation in needed]
+
+    def _renamed(self, use: Use, keys: Sequence[Var]) -> exp.Select:
+        fields = key_fields(use.variables)
+        columns = [
+            trees.named(trees.field(fields[v]), name) for v, name in key_fields(keys).items()
+        ]
+        return select_from(self.name(use.relation), columns)
+
+
+def has_table(relation: AnyRelation) -> bool:
+    """A relation with gates but no keys has its one node whatever the data."""
+    return bool(relation.keys) or not relation.wire
 
 
 def _keys(relation: Relation, join: Join) -> list[Tree]:
@@ -268,9 +232,6 @@ def _blocks(table: Table) -> exp.Select:
     )
 
 
-def _order(names: Sequence[str]) -> exp.Order:
-    return exp.Order(expressions=[exp.Ordered(this=trees.field(n), desc=False) for n in names])
-
-
-def _cte(name: str, query: exp.Query) -> exp.CTE:
-    return exp.CTE(this=query, alias=exp.TableAlias(this=exp.Identifier(this=name)))
+def in_key_order(names: Sequence[str]) -> exp.Order:
+    ordered = (exp.Ordered(this=trees.field(n), desc=False, nulls_first=False) for n in names)
+    return exp.Order(expressions=list(ordered))

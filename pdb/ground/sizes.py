@@ -8,27 +8,30 @@ Each step is taken only if the one before leaves the matter open:
 3. Counting the join over ever larger samples of the tables, stopping at the limit.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from math import inf, prod
-from typing import Any
+from typing import NamedTuple
 
 from sqlglot import exp
 
 from ..errors import LineageTooLarge
-from ..logic.formula import Atom, Var, free_variables
+from ..logic.formula import Atom, Test, Var, free_variables
 from ..logic.schema import ROW_ID, Table
+from ..logic.scoping import conditions_on
 from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree
-from .relations import Domain, Relation, Use
-from .scoping import conditions_on
+from ..storage.engine import Engine
+from .relations import AnyRelation, Relation, Union, Use, in_order
 from .selects import Selects, key_fields
 
 # What a term, and each of its inputs, takes in the engine, in transit and in the lineage.
 _BYTES_PER_INPUT = 48
 # Nodes are numbered with 32 bits.
 _MOST_BYTES = _BYTES_PER_INPUT * 2**30
+# Even in batches, more terms than these would take too long to be what was meant.
+_MOST_STREAMED = 500_000_000
 _FIRST_SAMPLE_TERMS = 10**6
 _SAMPLE_GROWTH = 300
 _TABLE_SAMPLE_GROWTH = 5
@@ -36,8 +39,6 @@ _CONVINCING_TERMS = 200
 _HASH_RANGE = 2**30
 
 Source = Atom | Use
-# Runs a statement for its one value. It is built only if none is kept under the key.
-Ask = Callable[[Hashable | None, Callable[[], exp.Query]], Any]
 
 
 def count_rows(tables: Sequence[Table]) -> exp.Query:
@@ -48,56 +49,105 @@ def count_rows(tables: Sequence[Table]) -> exp.Query:
     return exp.Select(expressions=[trees.named(count(t), f"n{n}") for n, t in enumerate(tables)])
 
 
-def check_size(selects: Selects, rows: Mapping[str, int], memory: int, ask: Ask) -> None:
-    """Refuse unless all joins fit. `rows` has the size of each table, by its source."""
-    nodes: dict[Relation | Domain, float] = {}
-    left = float(min(memory, _MOST_BYTES))
-    share = left / (2 * len(selects.relations))
-    for relation in selects.relations:
-        if isinstance(relation, Domain):
-            nodes[relation] = sum(nodes[use.relation] for use in relation.uses)
-            continue
-        terms = _product_bound(relation, rows, nodes)
-        if relation.wire or len(relation.sources) > 1:
-            cost = bytes_per_term(relation)
-            if not terms * cost <= min(share, left):
-                terms = _measure(selects, relation, left / cost, ask)
-                if terms > left / cost:
-                    raise _too_large(relation, left / cost, memory)
-            left -= terms * cost if relation.wire else 0
-        nodes[relation] = terms if relation.keys else 1
+class Room(NamedTuple):
+    """Less than all the memory, for the joins that could be split into batches of answers."""
+
+    size: float
+    filters: tuple[str, ...]  # the SQL of the tests that have narrowed this batch
+
+
+class Crowded(Exception):
+    """A join needs more than its `Room`. Smaller batches would help."""
+
+
+class Sizes:
+    """`rows` has the size of each table, by its source. `nodes` is filled as they are stored."""
+
+    def __init__(
+        self, engine: Engine, selects: Selects, rows: Mapping[str, int], room: Room | None = None
+    ) -> None:
+        self.nodes: dict[AnyRelation, int] = {}
+        self._engine, self._selects, self._rows, self._room = engine, selects, rows, room
+        self._memory = engine.memory_limit()
+        self._left = float(min(self._memory, _MOST_BYTES))
+        self._share = min(self._left, room.size if room else inf) / (2 * len(selects.relations))
+
+    def of(self, source: Source) -> int:
+        return (
+            self.nodes[source.relation]
+            if isinstance(source, Use)
+            else self._rows[source.table.source]
+        )
+
+    def check(self, relation: AnyRelation) -> float:
+        """Refuse unless its joins fit. Returns a bound on their terms."""
+        if isinstance(relation, Union):
+            return sum(map(self.check, relation.joins))
+        if not isinstance(relation, Relation):
+            return 0
+        terms, cost = self._product_bound(relation), bytes_per_term(relation)
+        if (relation.wire or len(relation.sources) > 1) and terms * cost > self._share:
+            terms = self._measured(relation, cost)
+        self._left -= terms * cost if relation.wire else 0
+        return terms
+
+    def _measured(self, relation: Relation, cost: int) -> float:
+        room, most = self._room, self._left / cost
+        if room and (relation is self._selects.roots[0] or _is_narrowed(relation, room)):
+            if (
+                terms := self._measure(relation, min(most, room.size / cost))
+            ) * cost <= room.size and terms <= most:
+                return terms
+        elif (terms := self._measure(relation, most)) <= most:
+            return terms
+        elif not room or room.filters:
+            raise _too_large(relation, most, self._memory)
+        if not room.filters and self._measure(relation, _MOST_STREAMED) > _MOST_STREAMED:
+            raise _too_large(relation, most, self._memory)
+        raise Crowded
+
+    def _product_bound(self, relation: Relation) -> float:
+        terms = prod(float(self.of(atom)) for atom in relation.atoms)
+        known = set[Var]().union(*map(free_variables, relation.atoms))
+        for use in sorted(relation.required, key=lambda use: -len(use.variables)):
+            # A relation has each value of its keys once.
+            terms *= 1 if known.issuperset(use.variables) else self.of(use)
+            known.update(use.variables)
+        return terms
+
+    def _measure(self, relation: Relation, room: float) -> float:
+        """A bound on a join's terms, which exceeds `room` only if they do."""
+        if not relation.sources:
+            return 1
+        engine, selects = self._engine, self._selects
+
+        def sampled(fraction: float, most: int) -> float:
+            sql = engine.render(_count_sample(selects, relation, fraction, most))
+            return float(engine.rows(sql)[0][0])
+
+        along_tree = partial(_count_along_tree, selects, relation)
+        bound = float(
+            engine.rows(engine.written((selects, "size", relation), along_tree))[0][0] or 0
+        )
+        if bound <= room:
+            return bound
+        fraction = _FIRST_SAMPLE_TERMS / min(bound, 1e300)
+        while fraction < 0.25:
+            enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
+            if sampled(fraction, enough) >= enough:
+                return inf
+            fraction *= max(_SAMPLE_GROWTH, _TABLE_SAMPLE_GROWTH ** len(relation.sources))
+        return sampled(1, int(room) + 1)
+
+
+def _is_narrowed(relation: Relation, room: Room) -> bool:
+    """Whether the batch's latest filter has reached it."""
+    tests = (part.sql for part in relation.conditions if isinstance(part, Test))
+    return bool(room.filters) and room.filters[-1] in tests
 
 
 def bytes_per_term(relation: Relation) -> int:
     return _BYTES_PER_INPUT * (1 + len(relation.inputs))
-
-
-def _product_bound(
-    relation: Relation, rows: Mapping[str, int], nodes: Mapping[Relation | Domain, float]
-) -> float:
-    terms = prod(float(rows[atom.table.source]) for atom in relation.atoms)
-    known = set[Var]().union(*map(free_variables, relation.atoms))
-    for use in sorted(relation.required, key=lambda use: -len(use.variables)):
-        # A relation has each value of its keys once.
-        terms *= 1 if known.issuperset(use.variables) else nodes[use.relation]
-        known.update(use.variables)
-    return terms
-
-
-def _measure(selects: Selects, relation: Relation, room: float, ask: Ask) -> float:
-    """A bound on a join's terms, which exceeds `room` only if they do."""
-    if not relation.sources:
-        return 1
-    bound = float(ask(relation, partial(_count_along_tree, selects, relation)) or 0)
-    if bound <= room:
-        return bound
-    fraction = _FIRST_SAMPLE_TERMS / min(bound, 1e300)
-    while fraction < 0.25:
-        enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
-        if ask(None, partial(_count_sample, selects, relation, fraction, enough)) >= enough:
-            return inf
-        fraction *= max(_SAMPLE_GROWTH, _TABLE_SAMPLE_GROWTH ** len(relation.sources))
-    return float(ask(None, partial(_count_sample, selects, relation, 1, int(room) + 1)))
 
 
 def _too_large(relation: Relation, room: float, memory: int) -> LineageTooLarge:
@@ -109,9 +159,11 @@ def _too_large(relation: Relation, room: float, memory: int) -> LineageTooLarge:
     )
 
 
-def _table_names(relation: Relation | Domain) -> list[str]:
-    own = [atom.table.name for atom in relation.atoms] if isinstance(relation, Relation) else []
-    return own + [name for use in relation.uses for name in _table_names(use.relation)]
+def _table_names(relation: Relation) -> list[str]:
+    below = in_order([relation])
+    joins = [each for each in below if isinstance(each, Relation)]
+    joins += [member for each in below for member in each.members]
+    return [atom.table.name for join in joins for atom in join.atoms]
 
 
 def _variables(source: Source) -> set[Var]:
@@ -138,7 +190,7 @@ def _count_along_tree(selects: Selects, relation: Relation) -> exp.Query:
             select.set("group", exp.Group(expressions=[trees.term(v, join.scope) for v in shared]))
         return select
 
-    return selects.with_relations(weights(root, []), [use.relation for use in relation.required])
+    return weights(root, [])
 
 
 def _spanning_tree(sources: list[Source]) -> tuple[Source, dict[Source, list[Source]]]:
@@ -167,8 +219,7 @@ def _count_sample(selects: Selects, relation: Relation, fraction: float, most: i
         join.add_filter(exp.LT(this=place, expression=kept.copy()))
     terms = join.select([trees.named(trees.literal(1), "term")])
     terms.set("limit", exp.Limit(expression=trees.literal(most)))
-    used = [use.relation for use in relation.uses]
-    return selects.with_relations(trees.count_of(terms), used)
+    return trees.count_of(terms)
 
 
 def _identity(source: Source, alias: str) -> list[Tree]:

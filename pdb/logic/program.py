@@ -5,8 +5,8 @@ it would any table, so a formula stays as small as its text, however often its r
 The program of a formula is the set of definitions that it reaches. A pass over a program visits
 each of them once, in the order of `derived_tables`.
 
-A rule, a CTE or a view is a `Rule`. Whatever else defines a relation from formulas, such as a
-least fixed point or an aggregate, is another kind of `Definition`.
+A rule, a CTE or a view is a `Rule`. The other kinds of `Definition` are in `recursion.py` and
+`aggregation.py`.
 
 >>> from probdb.logic.formula import And
 >>> x, a = Var("x"), Column("a", "INTEGER")
@@ -48,7 +48,7 @@ class Definition(ABC):
 
 
 @dataclass(eq=False)
-class Rule(Definition):
+class Comprehension(Definition):
     """The rows are the values of `head`, one variable to a column, for which `body` holds."""
 
     head: tuple[Var, ...]
@@ -60,6 +60,10 @@ class Rule(Definition):
 
     def rewrite(self, change: Callable[[Formula], Formula]) -> None:
         self.body = change(self.body)
+
+
+class Rule(Comprehension):
+    """Its body does not lead back to it, and so can be written out in its place."""
 
 
 def derived_table(
@@ -80,7 +84,9 @@ def rule_table(
     return derived_table(name, columns, Rule(head, body), certain)
 
 
-def derived_tables(*formulas: Formula) -> list[Table]:
+def derived_tables(
+    *formulas: Formula, through: Callable[[Definition], bool] = lambda _: True
+) -> list[Table]:
     """The derived relations that the formulas reach, each after those it names, cycles aside."""
     order: list[Table] = []
     seen: set[Definition] = set()
@@ -88,7 +94,11 @@ def derived_tables(*formulas: Formula) -> list[Table]:
     stack: list[tuple[Table | None, Iterator[Atom]]] = [(None, _atoms(formulas))]
     while stack:
         for atom in stack[-1][1]:
-            if (definition := atom.table.definition) and definition not in seen:
+            if (
+                (definition := atom.table.definition)
+                and definition not in seen
+                and through(definition)
+            ):
                 seen.add(definition)
                 stack.append((atom.table, _atoms(definition.formulas)))
                 break

@@ -28,6 +28,7 @@ from .formula import (
     levels,
     map_atoms,
     substitute,
+    variables_in,
 )
 from .program import Rule, derived_tables, program_formulas, rule_table
 from .schema import Table
@@ -103,7 +104,7 @@ def specialised(formula: Formula) -> Formula:
     Constants, repeated variables and unused columns have moved into copies of the rules. So
     `hops(1, y)` never computes the hops from any other node.
     """
-    tables = derived_tables(formula)
+    tables = derived_tables(formula, through=lambda definition: isinstance(definition, Rule))
     if not tables or _shares_nothing(formula, tables):
         with suppress(OverBudget):
             return unfolded(formula)
@@ -133,6 +134,17 @@ def specialised(formula: Formula) -> Formula:
     for pattern, body in reversed(bodies.items()):
         copies[pattern] = _copy(pattern, without_constants(map_atoms(body, link)))
     return without_constants(map_atoms(formula, link))
+
+
+def with_plain_atoms(formula: Formula) -> Formula:
+    """The same, with each atom over a derived relation giving each column a variable of its own."""
+
+    def plain(atom: Atom) -> Formula:
+        is_plain = len(variables_in(atom.terms)) == len(atom.terms) == len(atom.table.columns)
+        in_order = is_plain and atom.columns == atom.table.columns
+        return atom if in_order or not atom.table.definition else _filtered(atom)[1]
+
+    return map_atoms(formula, plain)
 
 
 def _shares_nothing(formula: Formula, tables: list[Table]) -> bool:

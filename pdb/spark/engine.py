@@ -1,6 +1,7 @@
 """The Spark engine: everything in which running SQL on Spark differs from DuckDB."""
 
 import hashlib
+import math
 import os
 import re
 import threading
@@ -22,7 +23,7 @@ from ..sql.quoting import quote, quote_text
 from ..sql.trees import Tree
 from ..storage.checks import check_probabilities
 from ..storage.duck import DuckDBEngine, Parameters
-from ..storage.engine import Candidate, LocalRoute, Route, T
+from ..storage.engine import Candidate, LocalRoute, Route, Step, T
 from . import expressions
 from .dialect import Side, backquote, to_spark
 
@@ -132,15 +133,29 @@ class SparkEngine:
                 self._cleanups, self._numbered = None, {}
 
     @contextmanager
-    def temporary(self, sql: str) -> Iterator[str]:
+    def temporary(self, sql: str, *, name: str = "") -> Iterator[str]:
         with self.snapshot():
-            yield self.keep(self.session.sql(sql))
+            yield self.keep(self.session.sql(sql), name)
+
+    @contextmanager
+    def fixed_point(self, start: Tree, step: Step, most: int | None) -> Iterator[str]:
+        with self.snapshot():
+            latest = self.keep(self.session.sql(self.render(start)).distinct())
+            known, table = self.keep(self.session.table(latest)), self.session.table
+            following, size = self.render(step(latest, known)), table(latest).count()
+            while size < (most or math.inf):
+                self.keep(self.session.sql(following).subtract(table(known)), latest)
+                if not (added := table(latest).count()):
+                    break
+                self.keep(table(known).union(table(latest)).coalesce(self.threads() * 64), known)
+                size += added
+            yield known
 
     def keep(self, frame: Frame, name: str | None = None) -> str:
         """Compute a frame, and hold it as a view until the snapshot ends."""
         assert self._cleanups is not None
         name = name or unique_name()
-        self.checkpointed(frame).createTempView(name)
+        self.checkpointed(frame).createOrReplaceTempView(name)
         self._cleanups.callback(self._drop, name)
         return name
 

@@ -15,16 +15,15 @@ from ..common.answers import Answers, Bounds
 from ..common.options import Options
 from ..errors import LimitError, QueryError
 from ..ground.counting import State
-from ..ground.grounding import plan_joins, refuse_if_large, table_sizes
+from ..ground.grounding import plan_joins, table_sizes
 from ..ground.meter import limits_of
-from ..ground.relations import Relation, Use
-from ..ground.selects import MISSING, NODE, PART, Selects, key_fields, slots
-from ..ground.sizes import bytes_per_term
+from ..ground.relations import AnyRelation, Relation, Use
+from ..ground.selects import MISSING, NODE, Selects, has_table, is_constant, key_fields, slots
+from ..ground.sizes import Sizes, bytes_per_term
 from ..logic.formula import TRUE, Formula, conjunction
 from ..logic.program import stored_atoms
 from ..logic.query import Query
-from ..sql import trees
-from .batches import SCHEMA, Counter
+from .batches import PART, SCHEMA, Counter, parts_of
 from .engine import Frame, SparkEngine, unique_name
 from .types import spark_name
 
@@ -66,9 +65,7 @@ def counted_answers(
     planned = plan_joins(query, given, True, sizes)
     selects = Selects(planned.roots, skip_impossible=True, prefix=unique_name())
     with engine.numbering(_columns_in_use(engine, conjunction([query.body, given or TRUE]))):
-        if not query.head:
-            refuse_if_large(engine, planned, sizes)
-        _run_joins(engine, selects)
+        _run_joins(engine, selects, None if query.head else Sizes(engine, selects, sizes))
         terms = _batched_terms(engine, selects, engine.memory_limit())
     limits = limits_of(engine, options)
     counter = Counter(selects.wired, selects.roots, replace(options, progress=None), limits)
@@ -78,7 +75,7 @@ def counted_answers(
     if not root.keys:  # with a head, that is a query which cannot hold
         nulls = (F.lit(None).cast(spark_name(type_name)) for type_name in query.types)
         return counted.select(*nulls, *numbers)
-    nodes = engine.session.table(selects.nodes(root))
+    nodes = engine.session.table(selects.name(root))
     return counted.join(nodes, NODE).select(*key_fields(root.keys).values(), *numbers)
 
 
@@ -93,22 +90,27 @@ def _columns_in_use(engine: SparkEngine, formula: Formula) -> dict[str, list[str
     return found
 
 
-def _run_joins(engine: SparkEngine, selects: Selects) -> None:
+def _run_joins(engine: SparkEngine, selects: Selects, sizes: Sizes | None) -> None:
     """Store each relation. Numbering nodes in order, as DuckDB does, would take one partition."""
     for relation in selects.relations:
-        for definition in selects.definitions(relation):
-            if relation.wire and definition.alias == selects.nodes(relation):
-                terms = engine.session.table(selects.terms_name(relation))
-                nodes = terms.select(*key_fields(relation.keys).values()).distinct()
-                frame = nodes.withColumn(NODE, F.monotonically_increasing_id())
-            else:
-                frame = engine.session.sql(engine.render(definition.this))
-            engine.keep(frame, definition.alias)
+        if sizes:
+            sizes.check(relation)
+            sizes.nodes[relation] = 1
+        if has_table(relation):
+            keys = engine.session.sql(engine.render(selects.keys(relation))).distinct()
+            name = engine.keep(
+                keys.withColumn(NODE, F.monotonically_increasing_id()), selects.name(relation)
+            )
+            if sizes:
+                sizes.nodes[relation] = engine.session.table(name).count()
 
 
 def _batched_terms(engine: SparkEngine, selects: Selects, memory: int) -> Frame:
     session, root = engine.session, selects.roots[0]
-    terms = {relation: _terms(engine, selects, relation) for relation in selects.fetched.values()}
+    fetched = [
+        (n, *part) for n, part in enumerate(parts_of(selects.wired)) if not is_constant(part[1])
+    ]
+    terms = {member: _terms(engine, selects, relation, member) for _, relation, member in fetched}
     batches = 1
     if root.keys:
         size = _union([terms[r].select(F.lit(bytes_per_term(r)).alias("bytes")) for r in terms])
@@ -117,38 +119,36 @@ def _batched_terms(engine: SparkEngine, selects: Selects, memory: int) -> Frame:
         batches = max(cores, math.ceil(total * _HEADROOM / memory))
     every = session.range(batches).select(F.col("id").alias(BATCH))
     # For each relation, frames of the nodes that each batch needs.
-    wanted: dict[object, list[Frame]] = {relation: [] for relation in terms}
+    wanted: dict[object, list[Frame]] = {relation: [] for relation in selects.wired}
     parts = [every.withColumn(PART, F.lit(_NO_PART))]  # so that even an empty batch is counted
-    for part, relation in reversed(selects.fetched.items()):
-        rows = terms[relation]
+    for part, relation, member in reversed(fetched):
+        rows = terms[member]
         if batches == 1 or not relation.keys:
             rows = rows.crossJoin(F.broadcast(every))
         elif relation is root:
             rows = rows.withColumn(BATCH, F.pmod(F.xxhash64(NODE), F.lit(batches)))
         else:
             rows = rows.join(_union(wanted[relation]).distinct(), NODE)
-        uses = {name: s.input for s, name in slots(relation).items() if isinstance(s.input, Use)}
+        uses = {name: s.input for s, name in slots(member).items() if isinstance(s.input, Use)}
         for name, use in uses.items():
             reached = rows.where(F.col(name) != MISSING).select(BATCH, F.col(name).alias(NODE))
             wanted[use.relation].append(reached)
         parts.append(rows.withColumn(PART, F.lit(part)))
     names = {NODE, *(name for relation in terms for name in slots(relation).values())}
     batched = _union(parts)
-    batched = batched.select(BATCH, PART, *(_filled(batched, name) for name in sorted(names)))
+    batched = batched.select(BATCH, PART, *(_or_zero(batched, name) for name in sorted(names)))
     if root.keys and total > memory:
         batched = session.table(engine.keep(batched))
         _refuse_large_batches(batched, max(map(bytes_per_term, terms)), memory)
     return batched
 
 
-def _terms(engine: SparkEngine, selects: Selects, relation: Relation) -> Frame:
-    join, columns = selects.numbered_terms(relation)
-    columns.setdefault(NODE, trees.literal(0))
-    select = join.select(list(map(trees.named, columns.values(), columns)))
+def _terms(engine: SparkEngine, selects: Selects, relation: AnyRelation, member: Relation) -> Frame:
+    select = selects.numbered_terms(relation, member)
     return engine.session.table(engine.keep(engine.session.sql(engine.render(select))))
 
 
-def _filled(frame: Frame, name: str) -> Any:
+def _or_zero(frame: Frame, name: str) -> Any:
     value = F.coalesce(name, F.lit(0)) if name in frame.columns else F.lit(0)
     return value.cast("DOUBLE" if name.startswith("f") else "BIGINT").alias(name)
 

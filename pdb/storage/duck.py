@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -24,7 +24,7 @@ from . import surveys
 from .arrow import arrow_columns
 from .cancelling import forwarding_interrupts
 from .checks import check_probabilities
-from .engine import Candidate, LocalRoute, Route
+from .engine import Candidate, LocalRoute, Route, Step
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -213,6 +213,11 @@ class DuckDBEngine:
             yield name
         finally:
             self.attempt(f"DROP TABLE IF EXISTS temp.main.{name}")
+
+    def fixed_point(self, start: Tree, step: Step, most: int | None) -> AbstractContextManager[str]:
+        first, later = map(self.render, [start, step("probdb_facts", "recurring.probdb_facts")])
+        facts = f"WITH RECURSIVE probdb_facts AS (({first}) UNION ({later})) FROM probdb_facts"
+        return self.temporary(f"{facts} LIMIT {most}" if most else facts)
 
     def attempt(self, sql: str) -> None:
         """Clean up, where a failure means that there is nothing left to clean."""

@@ -21,6 +21,8 @@ Candidate = tuple[Table, tuple[Column, ...]]
 # Answer a query by grounding it, given any evidence: on some engine, and on one in particular.
 LocalRoute = Callable[["Engine", Query, Options, Formula | None], Answers]
 Route = Callable[[Query, Options, Formula | None], Answers]
+# A SELECT over two tables: the rows that the last step added, and all rows so far.
+Step = Callable[[str, str], Tree]
 
 # Marks, in its `meta`, an ORDER BY that only saves sorting later. An engine may drop it.
 OPTIONAL_ORDER = "optional"
@@ -57,8 +59,11 @@ class Engine(Protocol):
     def snapshot(self) -> AbstractContextManager[None]:
         """Statements run inside see one state of the data, and no other thread's. Re-entrant."""
 
-    def temporary(self, sql: str) -> AbstractContextManager[str]:
+    def temporary(self, sql: str, *, name: str = "") -> AbstractContextManager[str]:
         """Keep a SELECT's result for the duration, under the plain name that this yields."""
+
+    def fixed_point(self, start: Tree, step: Step, most: int | None) -> AbstractContextManager[str]:
+        """As `temporary`, for the distinct rows that steps lead to. It may stop at `most`."""
 
     def deferred(self, write: Callable[[], T]) -> Callable[[], T]:
         """Text that may be asked for after the snapshot. It is written as late as it can be."""

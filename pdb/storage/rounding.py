@@ -11,7 +11,7 @@ from sqlglot import exp
 from ..errors import DataError
 from ..logic.conjunctive import linked
 from ..logic.formula import Atom, Equal, Exists, Formula, Term, Var, children, free_variables
-from ..logic.program import Rule, derived_tables
+from ..logic.program import Comprehension, derived_tables
 from ..logic.schema import Column, Table
 from ..sql import trees
 from .engine import Engine
@@ -38,7 +38,7 @@ def _program_links(formula: Formula) -> Iterator[_Link]:
         assert definition is not None
         for part in definition.formulas:
             scopes: dict[Term, object] = {variable: object() for variable in free_variables(part)}
-            if isinstance(definition, Rule):
+            if isinstance(definition, Comprehension):
                 scopes.update(
                     zip(definition.head, ((table, c) for c in table.columns), strict=True)
                 )

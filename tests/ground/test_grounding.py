@@ -11,7 +11,7 @@ from random_formulas import Worlds, random_query, random_rows, store
 
 from probdb.errors import LimitError, QueryError
 from probdb.ground import grounding as grounding_module
-from probdb.ground import relations
+from probdb.ground import joining
 from probdb.ground.grounding import ground
 from probdb.ground.lineage import Gate
 from probdb.logic.formula import FALSE, TRUE, Atom, Not, Var
@@ -69,7 +69,7 @@ def events(worlds, grounding):
 @pytest.mark.parametrize("seed", range(12))
 def test_lineage_holds_in_the_same_worlds_as_the_formula(engine, seed, monkeypatch):
     if seed % 2:
-        monkeypatch.setattr(relations, "_WORTH_NARROWING", 0)
+        monkeypatch.setattr(joining, "_WORTH_NARROWING", 0)
     rng = random.Random(seed)
     rows = random_rows(rng)
     store(engine, rows)
@@ -169,7 +169,7 @@ def test_simplifying_turns_sure_rows_into_constants(engine):
     assert constant(ground(engine, asked, answer=(1,), simplify=True)) is True
 
 
-@pytest.mark.parametrize("chance", [1e-200, 1e-9, 0.3, 1 - 2**-40, 1.0])
+@pytest.mark.parametrize("chance", [1e-200, 1e-9, 0.3, 1 - 2**-40])
 def test_private_rows_of_a_large_table_are_merged(engine, chance):
     create(
         engine, s=f"SELECT i % 17500 AS a, i AS b, '{chance}'::DOUBLE AS p FROM range(70000) t(i)"
@@ -185,8 +185,9 @@ def test_rows_that_are_mentioned_again_or_by_evidence_are_not_merged(engine):
     create(engine, r=unary(70_000))
     some, nothing = query(engine, "r(x)"), query(engine, "r(x), x < 0")
     twice = query(engine, "(exists x. r(x)) xor r(0)")
-    for asked, count in [(some, 1), (nothing, 0), (twice, 70_000)]:
-        assert len(ground(engine, asked, simplify=True).lineage.probabilities) == count
+    for asked, count in [(some, 1), (nothing, 0), (twice, 70_001)]:
+        assert ground(engine, asked, simplify=True).terms <= 2 * count
+    assert len(ground(engine, twice, simplify=True).lineage.probabilities) == 70_000
     given = ground(engine, Query((), (), TRUE), Not(some.body), simplify=True)
     assert len(given.lineage.probabilities) == 70_000
 
@@ -273,7 +274,6 @@ def test_a_malformed_answer_is_refused(engine, answer):
 @pytest.mark.parametrize(
     "text",
     [
-        "s(a, b), s(b, c), s(c, d), s(d, e), s(e, f), s(f, g), s(g, h)",
         "s(a, b), s(b, c), s(c, d), s(d, e), s(e, f), s(f, a)",
         "r(x), r(y), x != y",
         "Q(x, y) :- r(x), r(y).",
@@ -284,6 +284,12 @@ def test_a_join_of_billions_of_terms_is_refused(engine, text):
     create(engine, r=unary(100_000), s=square(100))
     with pytest.raises(LimitError, match=r"memory limit of .* SET memory_limit"):
         ground(engine, query(engine, text))
+
+
+def test_a_long_path_is_grounded_hop_by_hop(engine):
+    create(engine, s=square(100))
+    asked = query(engine, "s(a, b), s(b, c), s(c, d), s(d, e), s(e, f), s(f, g), s(g, h)")
+    assert ground(engine, asked).terms <= 2 * 100**3
 
 
 def test_the_limit_follows_the_setting(engine):

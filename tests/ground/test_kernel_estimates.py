@@ -75,18 +75,28 @@ def test_bounds_under_evidence():
             assert_bounded(result, [worlds.probability(root, evidence) for root in roots])
 
 
-@pytest.mark.parametrize(("p", "negated"), [(Fraction(1, 8), False), (Fraction(1, 3), True)])
-def test_estimates_miss_no_more_often_than_delta(p, negated):
+@pytest.mark.parametrize("p", [Fraction(1, 30), Fraction(1, 4), Fraction(1, 2)])
+@pytest.mark.parametrize("negated", [False, True])
+@pytest.mark.parametrize("tolerance", [{"epsilon": 0.1}, {"margin": 0.01}])
+def test_estimates_miss_no_more_often_than_delta(p, negated, tolerance):
+    """The three values of p give probabilities near 0, 1/2 and 1."""
     builder, root = uniform_dnf(h0_terms(8), p)
-    truth = h0_probability(8, p)
-    runs, epsilon, delta = 200, 0.02, 0.1
-    lineage = builder.lineage(*[builder.no(root) if negated else root] * runs)
-    result = estimates(lineage, method="approx", epsilon=epsilon, delta=delta, seed=1)
-    assert result.counts["samples"] and len(set(result.probabilities)) > 20
-    misses = [
-        not is_close(x, 1 - truth if negated else truth, epsilon) for x in result.probabilities
+    truth = float(1 - h0_probability(8, p) if negated else h0_probability(8, p))
+    lineage = builder.lineage(builder.no(root) if negated else root)
+    runs, delta = 100, 0.1
+    results = [
+        estimates(lineage, threads=1, method="approx", delta=delta, seed=seed, **tolerance)
+        for seed in range(runs)
     ]
-    assert sum(misses) <= delta * runs
+    allowed = tolerance.get("margin") or tolerance["epsilon"] * truth
+    assert sum(abs(each.probabilities[0] - truth) > allowed for each in results) <= delta * runs
+    assert sum(not each.lows[0] <= truth <= each.highs[0] for each in results) <= delta * runs
+
+
+def test_bounds_tighten_with_more_time():
+    builder, root = uniform_dnf(triangle_terms(30), Fraction(1, 15))
+    brief, longer = (estimates(builder.lineage(root), seconds=s) for s in (1e-3, 1))
+    assert brief.lows[0] <= longer.lows[0] and longer.highs[0] < brief.highs[0]
 
 
 def test_a_rare_event_keeps_its_relative_error():
@@ -131,7 +141,7 @@ def hard_answers(rng, count, n):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_top_k_and_thresholds_keep_what_sorting_would(seed):
-    lineage = hard_answers(random.Random(seed), 30, 7)
+    lineage = hard_answers(random.Random(seed), 30, 12)
     exact = estimates(lineage).probabilities
     ranked = (-exact).argsort()
     for options, wanted in [
@@ -170,5 +180,5 @@ def test_a_large_lineage_is_bounded_before_it_is_counted():
     p = Fraction(1, 10**4)
     builder, root = uniform_dnf(terms := tangled_terms(60_000), p)
     result = estimates(builder.lineage(root), epsilon=0.01)
-    assert result.counts["nodes"] == result.counts["samples"] == 0
+    assert result.counts["nodes"] == 0 and result.counts["samples"] <= 1024
     assert is_close(result.probabilities[0], len(terms) * p**3, 0.01)

@@ -1,6 +1,7 @@
 // The Python module. Each folder that Python calls into has a bindings.cpp of its own.
 //
 //   core/         limits, threads, flat lists, and probabilities that keep their digits
+//   assembly/     the engine's terms, put together as a lineage
 //   formulas/     lineage, the formula of one answer, and rewrites of it
 //   exact/        DPLL search with a component cache; variable elimination
 //   approximate/  bounds and sampling
@@ -10,6 +11,7 @@
 
 namespace probdb {
 
+void bind_assembly(py::module_& module);
 void bind_counting(py::module_& module);
 void bind_compiling(py::module_& module);
 
@@ -20,6 +22,7 @@ PYBIND11_MODULE(_kernel, module) {
   py::class_<Limits>(module, "Limits")
       .def(py::init<double, double, unsigned, py::object>(), "seconds"_a, "memory"_a, "threads"_a,
            "report"_a);
+  bind_assembly(module);
   bind_counting(module);
   bind_compiling(module);
 }

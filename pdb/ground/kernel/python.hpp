@@ -23,33 +23,54 @@ struct Limits {
   py::object report;
 };
 
-// A view of a Python lineage, which keeps its arrays alive.
+// Views of NumPy arrays, which it keeps alive. None is an empty one.
+class Views {
+ public:
+  template <class T>
+  Span<T> of(const py::handle& source) {
+    if (source.is_none()) return {};
+    const py::array_t<T, py::array::c_style | py::array::forcecast> array(
+        py::reinterpret_borrow<py::object>(source));
+    arrays_.append(array);
+    return {array.data(), array.data() + array.size()};
+  }
+
+  template <class T>
+  Vec<Span<T>> of_each(const py::list& sources) {
+    Vec<Span<T>> spans;
+    for (const py::handle source : sources) spans.push_back(of<T>(source));
+    return spans;
+  }
+
+ private:
+  py::list arrays_;
+};
+
 class HeldLineage : public Lineage {
  public:
   explicit HeldLineage(const py::object& source) {
-    hold(source, "probabilities", probabilities);
-    hold(source, "complements", complements);
-    hold(source, "gates", gates);
-    hold(source, "offsets", offsets);
-    hold(source, "children", children);
-    hold(source, "roots", roots);
+    probabilities = views_.of<double>(source.attr("probabilities"));
+    complements = views_.of<double>(source.attr("complements"));
+    gates = views_.of<uint8_t>(source.attr("gates"));
+    offsets = views_.of<int64_t>(source.attr("offsets"));
+    children = views_.of<int32_t>(source.attr("children"));
+    roots = views_.of<int32_t>(source.attr("roots"));
+    is_recursive = source.attr("is_recursive").cast<bool>();
     if (!source.attr("evidence").is_none())
       evidence = py::int_(source.attr("evidence")).cast<int32_t>();
   }
 
  private:
-  template <class T>
-  void hold(const py::object& source, const char* name, Span<T>& view) {
-    const py::array_t<T, py::array::c_style | py::array::forcecast> array(source.attr(name));
-    arrays_.append(array);
-    view = {array.data(), array.data() + array.size()};
-  }
-  py::list arrays_;
+  Views views_;
 };
 
-template <class T>
-py::array_t<T> to_array(const Vec<T>& items) {
-  return py::array_t<T>(py::ssize_t(items.size()), items.data());
+// The array takes the items over.
+template <class T, class Allocator>
+py::array_t<T> to_array(std::vector<T, Allocator>& items) {
+  using Items = std::vector<T, Allocator>;
+  Items* moved = new Items(std::move(items));
+  const py::capsule owner(moved, [](void* held) { delete static_cast<Items*>(held); });
+  return py::array_t<T>(py::ssize_t(moved->size()), moved->data(), owner);
 }
 
 inline py::dict to_dict(const Counts& counts) {
@@ -90,6 +111,12 @@ auto supervise(Monitor& monitor, const py::object& report, Task task) {
     py::set_error(PyExc_TimeoutError, "the time limit was reached");
     throw py::error_already_set();
   }
+}
+
+template <class Task>
+auto within(const Limits& limits, Task task) {
+  Monitor monitor(limits.seconds, limits.memory, limits.threads);
+  return supervise(monitor, limits.report, task);
 }
 
 }  // namespace probdb

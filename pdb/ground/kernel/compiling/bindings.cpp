@@ -7,7 +7,7 @@ namespace {
 py::tuple compile_roots(const py::object& source, const Limits& limits, bool decisions_only) {
   const HeldLineage lineage(source);
   Monitor monitor(limits.seconds, limits.memory, limits.threads);
-  const Diagram out = supervise(monitor, limits.report, [&] {
+  Diagram out = supervise(monitor, limits.report, [&] {
     lineage.check_structure();
     return compile(lineage, decisions_only);
   });

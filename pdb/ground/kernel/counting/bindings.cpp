@@ -13,7 +13,7 @@ py::tuple count_roots(const py::object& source, const Limits& limits, double eps
       {epsilon, margin}, delta, seed, sampling_only, std::min(top, lineage.roots.size()),
       threshold};
   Monitor monitor(limits.seconds, limits.memory, limits.threads);
-  const Estimates out = supervise(monitor, limits.report, [&] {
+  Estimates out = supervise(monitor, limits.report, [&] {
     lineage.check_structure();
     lineage.check_probabilities();
     return count(lineage, request);

@@ -1,11 +1,11 @@
 #include "exact/eliminate.hpp"
 
+#include "core/bits.hpp"
+
 namespace probdb {
 namespace {
 
 constexpr unsigned kBlockBits = 8;  // tables are multiplied in blocks that stay in the cache
-
-unsigned bit_length(uint64_t x) { return x ? 64 - unsigned(__builtin_clzll(x)) : 0; }
 
 // The bits of x that the mask selects, packed together.
 size_t pack_bits(uint64_t x, uint64_t mask) {

@@ -1,6 +1,6 @@
 #include "exact/small_dnf.hpp"
 
-#include <bitset>
+#include "core/bits.hpp"
 
 namespace probdb {
 namespace {
@@ -8,16 +8,6 @@ namespace {
 constexpr unsigned kMostDepth = 100, kMostWidth = 16;
 constexpr size_t kStepsPerTerm = 16;
 constexpr double kTicksPerCell = 6;
-
-unsigned size_of(uint64_t set) { return unsigned(std::bitset<64>(set).count()); }
-
-unsigned lowest(uint64_t set) {
-#if defined(__GNUC__)
-  return set ? unsigned(__builtin_ctzll(set)) : 64;
-#else
-  return size_of(~set & (set - 1));
-#endif
-}
 
 // Calls visit(subset) for each subset of the bits, in ascending order.
 template <class Visit>
@@ -144,11 +134,11 @@ bool SmallDnf::find_order(double ticks) {
     for (Lit lit : term)
       if (const Variable& variable = variables_[node_of(lit)]; variable.uses > 1)
         scope |= Set(1) << variable.bit;
-    for (Set rest = scope; rest; rest &= rest - 1) neighbours_[lowest(rest)] |= scope;
+    for (Set rest = scope; rest; rest &= rest - 1) neighbours_[lowest_bit(rest)] |= scope;
   }
   std::array<uint16_t, kMostShared> keys;  // the size of a bit's bag, and then the bit
   const auto rank = [&](unsigned bit) {
-    keys[bit] = uint16_t(size_of(neighbours_[bit]) * kMostShared + bit);
+    keys[bit] = uint16_t(count_bits(neighbours_[bit]) * kMostShared + bit);
   };
   for (unsigned bit = 0; bit < shared_; ++bit) rank(bit);
   const std::array<uint32_t, kMostShared> unordered = shared_variables_;
@@ -160,9 +150,9 @@ bool SmallDnf::find_order(double ticks) {
     if (width > kMostWidth || (needed += kTicksPerCell * (1 << width)) > ticks) return false;
     const Set bag = neighbours_[bit] & ~(Set(1) << bit);
     for (Set rest = bag; rest; rest &= rest - 1) {
-      Set& neighbours = neighbours_[lowest(rest)];
+      Set& neighbours = neighbours_[lowest_bit(rest)];
       neighbours = (neighbours | bag) & ~(Set(1) << bit);
-      rank(lowest(rest));
+      rank(lowest_bit(rest));
     }
     keys[bit] = UINT16_MAX;
     shared_variables_[position] = unordered[bit];
@@ -190,7 +180,7 @@ void SmallDnf::fill_buckets() {
         term.positive |= Set(!is_negated(lit)) << variable.bit;
       }
     }
-    term.next = std::exchange(first_term_[lowest(term.scope)], uint32_t(terms_.size()));
+    term.next = std::exchange(first_term_[lowest_bit(term.scope)], uint32_t(terms_.size()));
     terms_.push_back(term);
   }
 }
@@ -203,11 +193,11 @@ void SmallDnf::eliminate(unsigned position) {
   // A cell's index has one bit for each variable of the scope; the lowest is the one to go.
   std::array<uint32_t, kMostShared> index_bits;
   uint32_t size = 1;
-  for (Set rest = scope; rest; rest &= rest - 1, size *= 2) index_bits[lowest(rest)] = size;
-  assert(lowest(scope) == position && size <= 1u << kMostWidth);
+  for (Set rest = scope; rest; rest &= rest - 1, size *= 2) index_bits[lowest_bit(rest)] = size;
+  assert(lowest_bit(scope) == position && size <= 1u << kMostWidth);
   const auto index_of = [&](Set set) {
     uint32_t index = 0;
-    for (; set; set &= set - 1) index |= index_bits[lowest(set)];
+    for (; set; set &= set - 1) index |= index_bits[lowest_bit(set)];
     return index;
   };
   scratch_.assign(size, Cell::certain(false));
@@ -226,7 +216,7 @@ void SmallDnf::eliminate(unsigned position) {
   scope ^= Set(1) << position;
   const uint32_t first = uint32_t(cells_.size());
   tables_.push_back(
-      {scope, first, std::exchange(first_table_[lowest(scope)], uint32_t(tables_.size()))});
+      {scope, first, std::exchange(first_table_[lowest_bit(scope)], uint32_t(tables_.size()))});
   cells_.resize(first + size / 2);
   const Cell chance = lineage_.chance(variables_[shared_variables_[position]].id);
   for (uint32_t at = 0; at < size / 2; ++at)

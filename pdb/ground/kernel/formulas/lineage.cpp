@@ -22,7 +22,7 @@ void Lineage::check_structure() const {
     require(gate <= kXor, "unknown kind of gate");
     require(gate != kNot || children_of(node).size() == 1, "a NOT gate needs one child");
     for (int32_t child : children_of(node))
-      require(uint32_t(child) < node, "a child must come before its gate");
+      require(uint32_t(child) < (is_recursive ? nodes() : node), "a child must come before its gate");
   }
   for (int32_t root : roots) require(uint32_t(root) < nodes(), "a root is not a node");
   require(evidence < int64_t(nodes()), "the evidence is not a node");

@@ -13,6 +13,7 @@ struct Lineage {
   Span<int64_t> offsets;
   Span<int32_t> children, roots;
   int32_t evidence = -1;
+  bool is_recursive = false;  // so that a gate may come before its children, and be among them
 
   uint32_t variables() const { return uint32_t(probabilities.size()); }
   size_t nodes() const { return probabilities.size() + gates.size(); }

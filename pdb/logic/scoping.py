@@ -1,9 +1,9 @@
-"""Rewrites that decide which parts of a conjunction are grounded on their own."""
+"""Moves quantifiers, and so decides which parts of a conjunction are grounded on their own."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ..logic.formula import (
+from .formula import (
     TRUE,
     And,
     Atom,
@@ -24,7 +24,7 @@ from ..logic.formula import (
     free_variables,
     substitute,
 )
-from ..logic.schema import ROW_ID
+from .schema import ROW_ID
 
 
 def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
@@ -35,6 +35,27 @@ def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
     """
     parts = list(dict.fromkeys(_conjuncts(formula)))
     return _hide_private_variables(_split_components(parts, set(keys)), set(keys))
+
+
+def along_paths(parts: list[Formula], keys: Collection[Var]) -> list[Formula]:
+    """The conjuncts with each end of a path quantified apart, where the rest would multiply it.
+
+    This is Yannakakis's algorithm (VLDB 1981): three hops are one hop after two, so the lineage
+    has a gate for each pair that two hops join, and not a term for each path.
+    """
+    while True:
+        links = [part for part in parts if not is_condition(part)]
+        variables = set[Var]().union(*map(free_variables, links))
+        for variable in ordered(variables.difference(keys), And(tuple(parts))):
+            inner = [part for part in parts if variable in free_variables(part)]
+            reach = set[Var]().union(*map(free_variables, inner))
+            whole = Exists((variable,), conjunction(inner))
+            is_end = len(reach.difference(keys)) == 2 and len(reach) <= 3 and reach < variables
+            if is_end and sum(part in links for part in inner) > 1 and is_self_contained(whole):
+                parts = [whole, *(part for part in parts if part not in inner)]
+                break
+        else:
+            return parts
 
 
 def canonical(formula: Formula) -> tuple[Formula, dict[Var, Var]]:
