@@ -5,7 +5,7 @@ integer is its own code. Any other key is looked up in a dictionary of the value
 that is smaller than the join. The kernel then groups the terms as it sorts them.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..logic.formula import Atom, Var
 from ..sql import trees
 from ..sql.joins import Join
 from ..storage.engine import Engine
+from .assembly import Columns
 from .relations import Use
 from .selects import Selects, in_key_order, key_fields, slots
 
@@ -25,7 +26,6 @@ _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT")
 _CODE = "code"
 
 Source = Atom | Use
-Columns = Mapping[str, NDArray[Any]]
 
 
 class AnswerCodes:
@@ -45,15 +45,16 @@ class AnswerCodes:
             sources.append(None if type_name in _INTEGERS else source)
         return cls(selects, tuple(sources))
 
-    def terms(self, engine: Engine) -> Columns:
+    def terms(self, engine: Engine, most: int | None) -> Columns:
         """The root's slots, and a code in place of each key."""
-        return engine.arrays(engine.written((self._selects, self._sources), self._coded_terms))
+        sql = engine.written((self._selects, self._sources), self._coded_terms)
+        return engine.arrays(sql if most is None else f"{sql} LIMIT {most}")
 
     def sort_keys(self, terms: Columns) -> list[NDArray[Any]]:
         keys: list[NDArray[Any]] = []
         for column in map(terms.__getitem__, self._names):
-            keys += [np.ma.getmaskarray(column)] if np.ma.is_masked(column) else []
-            keys.append(np.ma.filled(column, 0))
+            has_nulls = hasattr(column, "mask")  # to import np.ma takes longer than a small query
+            keys += [np.ma.getmaskarray(column), np.ma.filled(column, 0)] if has_nulls else [column]
         return keys
 
     def answers(self, engine: Engine, terms: Columns, rows: NDArray[Any]) -> list[Values]:

@@ -141,16 +141,17 @@ class _Grounder:
         return values, self._assembler.finish(selects.roots)
 
     def _ground_answers(self, root: Relation) -> list[Values]:
-        engine, terms = self._engine, self._sizes.check(root)
+        engine, terms = self._engine, self._sizes.check(root, roughly=True)
         is_join = len(root.sources) > 1
 
         def is_small(source: Atom | Use) -> bool:
             return is_join and self._sizes.of(source) <= terms
 
         if codes := AnswerCodes.of(self._selects, is_small):
-            columns = codes.terms(engine)
+            columns = self._sizes.fetched(root, partial(codes.terms, engine))
             rows = self._assembler.add_by_keys(root, codes.sort_keys(columns), columns)
             return codes.answers(engine, columns, rows)
+        self._sizes.confirm(root)
         self._store(root)
         self._add_terms(root)
         names = [*key_fields(root.keys).values(), NODE]
@@ -188,6 +189,8 @@ class _Grounder:
         name = self._selects.name(relation)
         self._stored.enter_context(self._engine.temporary(sql, name=name))
         self._sizes.nodes[relation] = self._count(name)
+        if relation in self._selects.in_long_joins:
+            self._engine.analyze(name)
 
     def _add_terms(self, relation: AnyRelation) -> None:
         def fetched(member: Relation) -> Mapping[str, NDArray[Any]]:

@@ -21,6 +21,8 @@ from .relations import AnyRelation, Domain, Input, Relation, Truth, Union, Use, 
 NODE = "node"
 MISSING = -1  # in place of a node that an outer join did not find
 
+_LONG_JOIN = 4  # from so many sources on, a poor order costs more than statistics do
+
 Role = Literal["id", "block", "present", "absent"]
 
 
@@ -74,6 +76,8 @@ class Selects:
         self.relations = in_order(roots)
         self._numbers = {relation: n for n, relation in enumerate(self.relations)}
         self.wired = self._wired()
+        long = (j for r in self.relations for j in r.members if len(j.sources) >= _LONG_JOIN)
+        self.in_long_joins = {use.relation for join in long for use in join.required}
 
     def name(self, relation: AnyRelation) -> str:
         """Of the table of its nodes."""

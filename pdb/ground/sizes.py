@@ -8,9 +8,9 @@ Each step is taken only if the one before leaves the matter open:
 3. Counting the join over ever larger samples of the tables, stopping at the limit.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
-from math import inf, prod
+from math import inf, prod, sqrt
 from typing import NamedTuple
 
 from sqlglot import exp
@@ -23,6 +23,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree
 from ..storage.engine import Engine
+from .assembly import Columns
 from .relations import AnyRelation, Relation, Union, Use, in_order
 from .selects import Selects, key_fields
 
@@ -68,6 +69,7 @@ class Sizes:
     ) -> None:
         self.nodes: dict[AnyRelation, int] = {}
         self._engine, self._selects, self._rows, self._room = engine, selects, rows, room
+        self._vouched: dict[Relation, int] = {}  # with the terms that there is room for
         self._memory = engine.memory_limit()
         self._left = float(min(self._memory, _MOST_BYTES))
         self._share = min(self._left, room.size if room else inf) / (2 * len(selects.relations))
@@ -79,32 +81,57 @@ class Sizes:
             else self._rows[source.table.source]
         )
 
-    def check(self, relation: AnyRelation) -> float:
-        """Refuse unless its joins fit. Returns a bound on their terms."""
+    def check(self, relation: AnyRelation, roughly: bool = False) -> float:
+        """Refuse unless its joins fit. Returns a bound on their terms.
+
+        `roughly`, a sample may vouch for a join. That must then be `fetched`, or else `confirm`ed.
+        """
         if isinstance(relation, Union):
             return sum(map(self.check, relation.joins))
         if not isinstance(relation, Relation):
             return 0
         terms, cost = self._product_bound(relation), bytes_per_term(relation)
         if (relation.wire or len(relation.sources) > 1) and terms * cost > self._share:
-            terms = self._measured(relation, cost)
+            most = self._most_terms(relation)
+            if (terms := self._measure(relation, most, roughly)) > most:
+                raise self._refusal(relation)
+            if roughly and terms == most:
+                self._vouched[relation] = int(most)
+                return terms
         self._left -= terms * cost if relation.wire else 0
         return terms
 
-    def _measured(self, relation: Relation, cost: int) -> float:
-        room, most = self._room, self._left / cost
-        if room and (relation is self._selects.roots[0] or _is_narrowed(relation, room)):
-            if (
-                terms := self._measure(relation, min(most, room.size / cost))
-            ) * cost <= room.size and terms <= most:
-                return terms
-        elif (terms := self._measure(relation, most)) <= most:
-            return terms
-        elif not room or room.filters:
-            raise _too_large(relation, most, self._memory)
-        if not room.filters and self._measure(relation, _MOST_STREAMED) > _MOST_STREAMED:
-            raise _too_large(relation, most, self._memory)
-        raise Crowded
+    def confirm(self, relation: Relation) -> None:
+        if self._vouched.pop(relation, None) is not None:
+            self.check(relation)
+
+    def fetched(self, relation: Relation, fetch: Callable[[int | None], Columns]) -> Columns:
+        """`fetch` is told how many terms to stop at."""
+        most = self._vouched.pop(relation, None)
+        columns = fetch(None if most is None else most + 1)
+        if most is not None and len(next(iter(columns.values()))) > most:
+            del columns
+            raise self._refusal(relation)
+        return columns
+
+    def _is_batched(self, relation: Relation) -> bool:
+        room = self._room
+        return bool(room and (relation is self._selects.roots[0] or _is_narrowed(relation, room)))
+
+    def _most_terms(self, relation: Relation) -> float:
+        size = self._room.size if self._room and self._is_batched(relation) else inf
+        return min(self._left, size) // bytes_per_term(relation)
+
+    def _refusal(self, relation: Relation) -> Exception:
+        if self._room and self._room.filters:
+            can_split = self._is_batched(relation)
+        else:
+            can_split = (
+                self._room is not None
+                and self._measure(relation, _MOST_STREAMED, roughly=True) <= _MOST_STREAMED
+            )
+        most = self._left / bytes_per_term(relation)
+        return Crowded() if can_split else _too_large(relation, most, self._memory)
 
     def _product_bound(self, relation: Relation) -> float:
         terms = prod(float(self.of(atom)) for atom in relation.atoms)
@@ -115,8 +142,8 @@ class Sizes:
             known.update(use.variables)
         return terms
 
-    def _measure(self, relation: Relation, room: float) -> float:
-        """A bound on a join's terms, which exceeds `room` only if they do."""
+    def _measure(self, relation: Relation, room: float, roughly: bool) -> float:
+        """A bound on a join's terms that exceeds `room` only if they do; `room` for a guess."""
         if not relation.sources:
             return 1
         engine, selects = self._engine, self._selects
@@ -134,8 +161,10 @@ class Sizes:
         fraction = _FIRST_SAMPLE_TERMS / min(bound, 1e300)
         while fraction < 0.25:
             enough = max(_CONVINCING_TERMS, round(2 * room * fraction))
-            if sampled(fraction, enough) >= enough:
+            if (found := sampled(fraction, enough)) >= enough:
                 return inf
+            if roughly and found + 3 * sqrt(found) + 10 < room * fraction:
+                return room
             fraction *= max(_SAMPLE_GROWTH, _TABLE_SAMPLE_GROWTH ** len(relation.sources))
         return sampled(1, int(room) + 1)
 

@@ -137,6 +137,9 @@ class SparkEngine:
         with self.snapshot():
             yield self.keep(self.session.sql(sql), name)
 
+    def analyze(self, table: str) -> None:
+        """Spark plans again as it runs."""
+
     @contextmanager
     def fixed_point(self, start: Tree, step: Step, most: int | None) -> Iterator[str]:
         with self.snapshot():

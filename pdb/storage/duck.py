@@ -214,6 +214,9 @@ class DuckDBEngine:
         finally:
             self.attempt(f"DROP TABLE IF EXISTS temp.main.{name}")
 
+    def analyze(self, table: str) -> None:
+        self.rows(f"ANALYZE temp.main.{table}")
+
     def fixed_point(self, start: Tree, step: Step, most: int | None) -> AbstractContextManager[str]:
         first, later = map(self.render, [start, step("probdb_facts", "recurring.probdb_facts")])
         facts = f"WITH RECURSIVE probdb_facts AS (({first}) UNION ({later})) FROM probdb_facts"

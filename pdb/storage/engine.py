@@ -62,6 +62,9 @@ class Engine(Protocol):
     def temporary(self, sql: str, *, name: str = "") -> AbstractContextManager[str]:
         """Keep a SELECT's result for the duration, under the plain name that this yields."""
 
+    def analyze(self, table: str) -> None:
+        """Gather a temporary table's statistics, by which joins are ordered."""
+
     def fixed_point(self, start: Tree, step: Step, most: int | None) -> AbstractContextManager[str]:
         """As `temporary`, for the distinct rows that steps lead to. It may stop at `most`."""
 
