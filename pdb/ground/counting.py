@@ -15,6 +15,8 @@ from .blocks import Reencoding
 from .lineage import Lineage
 from .meter import Limits, limit_message
 
+_TOO_DENSE = "The recursion is too densely connected to count exactly. Narrow the query."
+
 
 class State(IntEnum):
     EXACT = 0
@@ -72,8 +74,15 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
         raise impossible_evidence() from None
     except MemoryError:
         raise LimitError(limit_message("memory", limits, "counting")) from None
-    message = limit_message(limit, limits, "counting") if limit else None
-    return Estimates(*arrays, message and message + advice(*feasible, options), counts)
+    except TimeoutError:
+        raise LimitError(limit_message("time", limits, "counting")) from None
+    if not limit:
+        return Estimates(*arrays, None, counts)
+    message = _TOO_DENSE if limit == "width" else limit_message(limit, limits, "counting")
+    message += advice(*feasible, options)
+    if lineage.is_recursive and not options.accepts_error:
+        message += " The bounds come from sampling, and fail with probability at most 1e-12."
+    return Estimates(*arrays, message, counts)
 
 
 def advice(epsilon: float, margin: float, options: Options) -> str:

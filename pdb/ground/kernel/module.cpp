@@ -6,6 +6,7 @@
 //   exact/        DPLL search with a component cache; variable elimination
 //   approximate/  bounds and sampling
 //   counting/     chooses among those methods for each answer; read counting/count.hpp first
+//   recursion/    the same for ground programs, which have cycles; read recursion/count.hpp first
 //   compiling/    knowledge compilation
 #include "python.hpp"
 

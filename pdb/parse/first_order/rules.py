@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from graphlib import CycleError, TopologicalSorter
 
 from lark import Token
 
 from ...errors import did_you_mean
-from ...logic.formula import Formula, Var, conjunction
-from ...logic.program import Rule, rule_table
+from ...logic.formula import FALSE, Atom, Formula, Var, atoms_of, conjunction
+from ...logic.program import Comprehension, Rule, derived_table, rule_table
 from ...logic.query import Query
+from ...logic.recursion import Fixpoint, fixpoint_of, negated_atoms
 from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import either, instantiate, quantify
 from ..faults import Fault, located
 from ..limits import Budget, check_width, measure
-from ..literals import Literal, Parameters
+from ..literals import UNTYPED, Literal, Parameters
 from ..names import fold
 from ..statement import Statement
 from ..values import Operand, Variable, answer_type, assign, check_alike, common_type, constant
 from .resolving import Resolver
+from .strata import path_between, strata
 from .syntax import Node, parse, start, subtrees, tokens, unquoted
 from .untyped import UntypedReader
 
@@ -40,8 +41,12 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
     for rule in rules:
         unions.setdefault(fold(rule.name), []).append(rule)
     program = _Program(params, schema)
-    for name in _in_order_of_use(unions):
-        program.define(unions[name])
+    uses = {name: _names_used(union, unions) for name, union in unions.items()}
+    for stratum in strata(uses):
+        if stratum[0] in uses[stratum[0]] or stratum[1:]:
+            program.define_recursive({name: unions[name] for name in stratum}, uses)
+        else:
+            program.define(unions[stratum[0]])
     query = _query(program.named[fold(rules[-1].name)])
     columns = (*(variable.name for variable in query.head), "prob")
     defined = tuple(program.named[name] for name in unions if name)
@@ -51,8 +56,9 @@ def read_first_order(text: str, params: Parameters, schema: Schema) -> Statement
 
 def _query(table: Table) -> Query:
     rule = table.definition
-    assert isinstance(rule, Rule)
-    return Query(rule.head, tuple(answer_type(column.type) for column in table.columns), rule.body)
+    assert isinstance(rule, Comprehension)
+    body = rule.body if isinstance(rule, Rule) else Atom(table, table.columns, rule.head)
+    return Query(rule.head, tuple(answer_type(column.type) for column in table.columns), body)
 
 
 def _hidden_tables(unions: dict[str, list[_Clause]], schema: Schema) -> Iterator[str]:
@@ -77,18 +83,9 @@ def _rule(clause: Node) -> _Clause:
     return _Clause(unquoted(tokens(head)[0]), tuple(a[0] for a in arguments), body, start(head))
 
 
-def _in_order_of_use(unions: dict[str, list[_Clause]]) -> list[str]:
-    sorter = TopologicalSorter[str]()
-    for name, rules in unions.items():
-        atoms = (atom for rule in rules for atom in rule.body.find_data("atom"))
-        used = (fold(unquoted(tokens(atom)[0])) for atom in atoms)
-        sorter.add(name, *(other for other in used if other in unions))
-    try:
-        return list(sorter.static_order())
-    except CycleError as error:
-        cycle = [unions[name][0] for name in reversed(error.args[1])]
-        path = " uses ".join(rule.name for rule in cycle)
-        raise Fault(f"Recursion is not supported: {path}.", cycle[0].offset) from None
+def _names_used(rules: list[_Clause], unions: dict[str, list[_Clause]]) -> list[str]:
+    atoms = (atom for rule in rules for atom in rule.body.find_data("atom"))
+    return [name for atom in atoms if (name := fold(unquoted(tokens(atom)[0]))) in unions]
 
 
 class _Program:
@@ -102,20 +99,45 @@ class _Program:
 
     def define(self, rules: list[_Clause]) -> None:
         """Rules with one head form a union."""
-        first = rules[0]
-        for rule in rules:
-            if len(rule.head) != len(first.head):
-                message = f"The heads of {first.name} differ in their number of arguments."
-                raise Fault(message, rule.offset)
+        name = rules[0].name
+        columns, body = self._union(rules)
+        self.named[fold(name)] = rule_table(name, columns, _head_variables(rules), body)
+
+    def define_recursive(
+        self, stratum: dict[str, list[_Clause]], uses: dict[str, list[str]]
+    ) -> None:
+        """The types are a fixed point too: the rules are read again until none changes."""
+        heads = {name: _head_variables(rules) for name, rules in stratum.items()}
+        columns = {name: tuple(Column(v.name, UNTYPED) for v in heads[name]) for name in stratum}
+        certain, before = True, None
+        while (columns, certain) != before:
+            before = dict(columns), certain
+            for name, rules in stratum.items():
+                definition = Fixpoint(heads[name], FALSE)
+                self.named[name] = derived_table(rules[0].name, columns[name], definition, certain)
+            for name, rules in stratum.items():
+                columns[name], body = self._union(rules)
+                fixpoint_of(self.named[name]).body = body
+                certain &= all(atom.table.certain for atom in atoms_of(body))
+        for name, rules in stratum.items():
+            for atom in negated_atoms(fixpoint_of(self.named[name]).body):
+                if (other := fold(atom.table.name)) in stratum and atom.table == self.named[other]:
+                    path = (self.named[each].name for each in path_between(other, name, uses))
+                    raise Fault(
+                        f"Negation through a cycle has no meaning: {rules[0].name} negates "
+                        f"{', which uses '.join(path)}.",
+                        rules[0].offset,
+                    )
+
+    def _union(self, rules: list[_Clause]) -> tuple[tuple[Column, ...], Formula]:
+        variables = _head_variables(rules)
         heads, bodies = zip(*map(self._read, rules), strict=True)
         with located(rules[-1].offset):
             types = tuple(map(self._head_type, zip(*heads, strict=True)))
-        variables = _head_variables(heads)
         answer = list(map(Variable, variables, types))
         body = either(_yielding(answer, *rule) for rule in zip(heads, bodies, strict=True))
         measure(body)
-        columns = tuple(Column(each.var.name, each.type) for each in answer)
-        self.named[fold(first.name)] = rule_table(first.name, columns, variables, body)
+        return tuple(Column(each.var.name, each.type) for each in answer), body
 
     def _read(self, rule: _Clause) -> tuple[list[Operand], Formula]:
         reader = UntypedReader(self._find, self._params, self._budget)
@@ -162,11 +184,15 @@ class _Program:
         return rule_table(found.table.name, columns, query.head, query.body)
 
 
-def _head_variables(heads: Sequence[Sequence[Operand]]) -> tuple[Var, ...]:
+def _head_variables(rules: list[_Clause]) -> tuple[Var, ...]:
     """Distinct names for the answer's columns, from the first rule that has a variable there."""
+    for rule in rules:
+        if len(rule.head) != len(rules[0].head):
+            message = f"The heads of {rules[0].name} differ in their number of arguments."
+            raise Fault(message, rule.offset)
     chosen: list[Var] = []
-    for position, operands in enumerate(zip(*heads, strict=True), 1):
-        names = (operand.var for operand in operands if isinstance(operand, Variable))
+    for position, terms in enumerate(zip(*(rule.head for rule in rules), strict=True), 1):
+        names = (Var(str(term)) for term in terms if term.type == "NAME")
         variable = next(names, Var(f"column{position}"))
         while variable in chosen:
             variable = Var(f"{variable.name}_{position}")

@@ -100,7 +100,7 @@ class Cte:
     query: Node
     scope: "Scope"
     columns: Sequence[str]
-    recursive: bool
+    recursive: exp.CTE | None = None  # if it names itself; `query` is then all its rows
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Scope:
     fields: tuple[Field, ...] = ()
     aliases: tuple[Field, ...] = ()  # of the select list; they yield to the fields
     outer: "Scope | None" = None
-    ctes: Mapping[str, Cte] = field(default_factory=dict)
+    ctes: Mapping[str, Cte | Table] = field(default_factory=dict)
     namespace: tuple[str, ...] = ()
 
     @property
@@ -187,7 +187,7 @@ def _define(cte: exp.CTE, scope: Scope) -> Cte:
     tables = part.find_all(exp.Table) if part else ()
     if not any(fold(table.name) == fold(cte.alias) and not table.db for table in tables):
         accept(cte, "this", "alias", "materialized")
-        return Cte(cte.this, scope, cte.alias_column_names, recursive=False)
+        return Cte(cte.this, scope, cte.alias_column_names)
     whole = exp.select("*").from_(exp.Table(this=cte.args["alias"].this.copy()))
     whole.set("with_", exp.With(expressions=[cte.copy()], recursive=True))
-    return Cte(whole, scope, (), recursive=True)
+    return Cte(whole, scope, (), recursive=cte)

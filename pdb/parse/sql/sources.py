@@ -13,6 +13,7 @@ from ..faults import Fault, located
 from ..names import fold
 from .certain import Uncertain, certain_table, detach, inside, instead_of, look_up
 from .named import named_rows, written_size
+from .recursive import recursive_table
 from .scope import Cte, Field, Relation, Scope
 from .syntax import Node, Unsupported, accept, called, offset
 
@@ -78,6 +79,9 @@ def all_rows(table: Table, scope: Scope, counted: bool) -> Relation:
         Field(column.name, value, column=column, starred=column != table.probability)
         for column, value in zip(table.columns, values, strict=True)
     )
+    if table.definition:  # its rows are distinct
+        atom = Atom(table, table.columns, tuple(variable.var for variable in values))
+        return Relation(fields, atom, tuple(values) * counted)
     identity = (context.fresh("row", ROW_ID.type),) if counted else ()
     for column in table.spelling_columns:
         spelled = values[table.columns.index(column.spells)]
@@ -110,8 +114,11 @@ def _read_named(found: Cte | View, name: str, scope: Scope, counted: bool) -> Re
         return view_relation(found, scope, counted)
     its_scope = replace(found.scope, context=scope.context)
     if found.recursive:
-        with instead_of(Unsupported("A recursive CTE", found.query)):
-            return all_rows(certain_table(found.query, its_scope, name), scope, counted)
+        try:
+            table = certain_table(found.query, its_scope, name)
+        except Uncertain:
+            table = recursive_table(found.recursive, its_scope, counted)
+        return all_rows(table, scope, counted)
     relation = derived(found.query, its_scope, counted, name)
     return renamed(relation, name, found.columns[: len(relation.fields)])
 

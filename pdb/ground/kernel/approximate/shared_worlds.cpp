@@ -16,8 +16,8 @@ constexpr size_t kStepsPerCheck = 4096;
 constexpr float kTicksPerStep = 15, kTicksPerOperand = 2.5;
 
 struct Step {
-  enum Op : uint8_t { kDraw, kNot, kXor, kDnf, kAnswer } op;
-  uint32_t result;       // the number of its value, or of its answer
+  enum Op : uint8_t { kDraw, kNot, kXor, kDnf, kFixpoint, kAnswer } op;
+  uint32_t result;       // the number of its value, its cycle or its answer
   uint32_t first, last;  // a coin's number; or terms in the code, each a length and its operands
   uint64_t rounds = 0;   // it is needed in this many
 };
@@ -35,6 +35,39 @@ inline Worlds disjunction(const Worlds* values, const uint32_t* code, const uint
   return any;
 }
 
+// The facts of a cycle have consecutive values, which begin as their terms without premises.
+struct Loop {
+  uint32_t first_value;
+  Vec<uint32_t> starts;  // per fact, in the code: the terms that use it, each with its head first
+};
+
+// A work list of the facts that have come to hold in more worlds.
+ALSO_FOR("avx2") void run_to_fixpoint(const Loop& loop, const uint32_t* code, Worlds* values,
+                                      uint32_t* queue) {
+  const uint32_t facts = uint32_t(loop.starts.size() - 1);
+  uint32_t *is_queued = queue + facts, front = 0, waiting = 0;
+  const auto enqueue = [&](uint32_t fact) {
+    const uint32_t back = front + waiting++;
+    queue[back < facts ? back : back - facts] = fact;
+  };
+  for (uint32_t fact = 0; fact < facts; ++fact)
+    if ((is_queued[fact] = values[loop.first_value + fact].any())) enqueue(fact);
+  while (waiting) {
+    const uint32_t fact = queue[front];
+    front = front + 1 < facts ? front + 1 : 0;
+    --waiting;
+    is_queued[fact] = false;
+    for (uint32_t at = loop.starts[fact]; at < loop.starts[fact + 1]; at += 1 + code[at]) {
+      const uint32_t head = code[at + 1];
+      Worlds gained = ~values[head];
+      for (uint32_t i = 2; i <= code[at]; ++i) gained &= values[code[at + i]];
+      if (!gained.any()) continue;
+      values[head] |= gained;
+      if (!std::exchange(is_queued[head - loop.first_value], true)) enqueue(head - loop.first_value);
+    }
+  }
+}
+
 }  // namespace
 
 struct SharedWorlds::Program {
@@ -42,6 +75,7 @@ struct SharedWorlds::Program {
   Vec<Step> steps;
   Buffer<uint32_t> code;
   Vec<Coin> coins;
+  Vec<Loop> loops;
   uint32_t values = 0, evidence = kNone;
   uint64_t rounds = 0;
 
@@ -52,7 +86,7 @@ struct SharedWorlds::Program {
   }
 
   ALSO_FOR("avx2") void execute(Span<Step> part, uint64_t round, WorldGenerator& generator,
-                                Worlds* values, Tally* tallies) const {
+                                Worlds* values, Tally* tallies, uint32_t* queue) const {
     for (const Step& step : part) {
       if (step.rounds <= round) continue;
       if (step.op == Step::kDraw) {
@@ -60,7 +94,9 @@ struct SharedWorlds::Program {
         continue;
       }
       const uint32_t *first = code.data() + step.first, *last = code.data() + step.last;
-      if (step.op == Step::kNot) {
+      if (step.op == Step::kFixpoint) {
+        run_to_fixpoint(loops[step.result], code.data(), values, queue);
+      } else if (step.op == Step::kNot) {
         values[step.result] = ~values[first[1]];
       } else if (step.op == Step::kXor) {
         Worlds odd = Worlds::none();
@@ -85,6 +121,7 @@ struct SharedWorlds::Program {
     std::copy_if(steps.begin(), steps.end(), std::back_inserter(needed),
                  [&](const Step& step) { return step.rounds > first; });
     Vec<Tally> tallies(samples.size());
+    Buffer<uint32_t> queue(loops.empty() ? 0 : 2 * values);
     const uint64_t ticks_per_step = WorldGenerator::kTicksPerDraw + 3 * code.size() / steps.size();
     for (uint64_t round = first; round < last; ++round) {
       WorldGenerator generator(seed, round);
@@ -92,7 +129,7 @@ struct SharedWorlds::Program {
         const size_t count = std::min(kStepsPerCheck, needed.size() - at);
         spend(count * ticks_per_step);
         execute({&needed[at], &needed[at] + count}, round, generator, memory.data(),
-                tallies.data());
+                tallies.data(), queue.data());
       }
     }
     return tallies;
@@ -108,7 +145,7 @@ class alignas(64) SharedWorlds::Compiler {
     for (uint32_t node : nodes_) value_of_[node] = kNone;
     nodes_.clear();
     pending_.clear();
-    program_ = {samples, {}, {}, {}};
+    program_ = {samples, {}, {}, {}, {}};
     if (lineage_.evidence >= 0) {
       operand(uint32_t(lineage_.evidence));
       write_pending();
@@ -126,9 +163,7 @@ class alignas(64) SharedWorlds::Compiler {
   }
 
  private:
-  bool is(uint32_t node, Lineage::Gate gate) const {
-    return node >= lineage_.variables() && lineage_.gates[node - lineage_.variables()] == gate;
-  }
+  bool is(uint32_t node, Lineage::Gate gate) const { return lineage_.is(int32_t(node), gate); }
 
   uint32_t new_value(uint32_t node) {
     nodes_.push_back(node);
@@ -153,7 +188,9 @@ class alignas(64) SharedWorlds::Compiler {
       const Step::Op op = is(gate, Lineage::kNot)   ? Step::kNot
                           : is(gate, Lineage::kXor) ? Step::kXor
                                                     : Step::kDnf;
-      if (value_of_[gate] == kNone) {
+      if (const Cycle* cycle = lineage_.cycle_of(gate); cycle && value_of_[gate] == kNone) {
+        if (!write_cycle(*cycle)) continue;
+      } else if (value_of_[gate] == kNone) {
         if (!write(gate, op)) continue;
         program_.steps.back().result = new_value(gate);
       }
@@ -169,7 +206,7 @@ class alignas(64) SharedWorlds::Compiler {
       code.push_back(uint32_t(nodes.size()));
       for (int32_t each : nodes) code.push_back(operand(uint32_t(each)));
     };
-    if (is(node, Lineage::kOr)) {
+    if (is(node, Lineage::kOr) && !lineage_.cycle_of(node)) {
       for (const int32_t& child : lineage_.children_of(node)) {
         const bool is_term = is(uint32_t(child), Lineage::kAnd) &&
                              lineage_.children_of(uint32_t(child)).size() <= kLongestTerm;
@@ -192,6 +229,52 @@ class alignas(64) SharedWorlds::Compiler {
     return true;
   }
 
+  bool write_cycle(Cycle cycle) {
+    const auto each_term = [&](uint32_t fact, auto visit) {
+      for (const int32_t& term : lineage_.children_of(fact))
+        visit(term, uint32_t(term) < cycle.first ? Span<int32_t>{&term, &term + 1} : lineage_.conjuncts(term));
+    };
+    const size_t waiting = pending_.size();
+    for (uint32_t fact = cycle.first; fact < cycle.last; ++fact)
+      each_term(fact, [&](int32_t, Span<int32_t> nodes) {
+        for (int32_t node : nodes)
+          if (!cycle.has(node)) operand(uint32_t(node));
+        spend(30);
+      });
+    if (pending_.size() > waiting) return false;
+
+    Buffer<uint32_t>& code = program_.code;
+    Loop loop{uint32_t(nodes_.size()), {}};
+    Vec<uint32_t> heads;  // of the terms, which follow the facts in the lineage
+    for (uint32_t fact = cycle.first; fact < cycle.last; ++fact) {
+      const uint32_t first = uint32_t(code.size()), value = new_value(fact);
+      for (int32_t term : lineage_.children_of(fact))
+        if (uint32_t(term) < cycle.first)
+          code.insert(code.end(), {1, value_of_[term]});
+        else
+          heads.push_back(value);
+      program_.steps.push_back({Step::kDnf, value, first, uint32_t(code.size())});
+    }
+    const Lists users = Lists::grouped(cycle.last - cycle.first, [&](auto emit) {
+      for (uint32_t term = 0; term < heads.size(); ++term)
+        for (int32_t node : lineage_.children_of(cycle.last + term))
+          if (cycle.has(node)) emit(node - cycle.first, term);
+    });
+    for (size_t fact = 0; fact < users.size(); ++fact) {
+      loop.starts.push_back(uint32_t(code.size()));
+      for (uint32_t term : users[fact]) {
+        const Span<int32_t> nodes = lineage_.children_of(cycle.last + term);
+        code.insert(code.end(), {uint32_t(nodes.size() + 1), heads[term]});
+        for (int32_t node : nodes) code.push_back(value_of_[node]);
+      }
+    }
+    if (code.size() >= kNone) throw std::bad_alloc();
+    loop.starts.push_back(uint32_t(code.size()));
+    program_.steps.push_back({Step::kFixpoint, uint32_t(program_.loops.size()), loop.starts[0], loop.starts.back()});
+    program_.loops.push_back(std::move(loop));
+    return true;
+  }
+
   struct Use {
     uint64_t rounds = 0;
     uint32_t count = 0;
@@ -203,7 +286,13 @@ class alignas(64) SharedWorlds::Compiler {
     if (program_.evidence != kNone)
       uses[program_.evidence] = {program_.rounds, uint32_t(program_.samples.size())};
     for (auto step = program_.steps.rbegin(); step != program_.steps.rend(); ++step) {
-      if (step->op != Step::kAnswer) step->rounds = uses[step->result].rounds;
+      if (step->op == Step::kFixpoint) {
+        const Loop& loop = program_.loops[step->result];
+        for (size_t fact = 0; fact + 1 < loop.starts.size(); ++fact)
+          step->rounds = std::max(step->rounds, uses[loop.first_value + fact].rounds);
+      } else if (step->op != Step::kAnswer) {
+        step->rounds = uses[step->result].rounds;
+      }
       const uint64_t rounds = step->rounds;
       program_.for_each_operand(*step, [&](uint32_t value) {
         uses[value] = {std::max(uses[value].rounds, rounds), uses[value].count + 1};
@@ -219,6 +308,7 @@ class alignas(64) SharedWorlds::Compiler {
     };
     Vec<Cost> costs(program_.values);
     for (const Step& step : program_.steps) {
+      if (step.op == Step::kFixpoint) continue;  // its answers have no other method to compare with
       Cost cost{step.op == Step::kDraw ? float(WorldGenerator::kTicksPerDraw) : kTicksPerStep, 1};
       const auto add = [&](uint32_t value) {
         cost = {cost.ticks + costs[value].ticks, cost.size + costs[value].size};
@@ -255,9 +345,12 @@ void SharedWorlds::sample(const Vec<Sample*>& samples, double progress) {
   };
   uint64_t most_rounds = 0;
   for (const Sample* sample : samples) most_rounds = std::max(most_rounds, sample->rounds_wanted);
+  size_t largest_cycle = 0;  // which should not be run once for each of many programs
+  for (Cycle cycle : lineage_.cycles)
+    largest_cycle = std::max<size_t>(largest_cycle, lineage_.children_of(cycle.last - 1).last - lineage_.children_of(cycle.first).first);
   const size_t room =
       std::min<uint64_t>(most_rounds, kMostTerms / kTermsPerRound) * kTermsPerRound +
-      4 * terms_of(lineage_.evidence);
+      4 * terms_of(lineage_.evidence) + largest_cycle;
   Vec<Span<Sample*>> groups;
   size_t terms = room;
   for (Sample* const& sample : samples) {

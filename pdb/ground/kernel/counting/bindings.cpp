@@ -1,6 +1,7 @@
 #include "counting/count.hpp"
 #include "counting/evidence.hpp"
 #include "python.hpp"
+#include "recursion/count.hpp"
 
 namespace probdb {
 namespace {
@@ -16,7 +17,7 @@ py::tuple count_roots(const py::object& source, const Limits& limits, double eps
   Estimates out = supervise(monitor, limits.report, [&] {
     lineage.check_structure();
     lineage.check_probabilities();
-    return count(lineage, request);
+    return lineage.is_recursive ? count_program(lineage, request) : count(lineage, request);
   });
   const py::tuple arrays = py::make_tuple(to_array(out.probabilities), to_array(out.lows),
                                           to_array(out.highs), to_array(out.states));

@@ -53,17 +53,12 @@ class Scheduler {
                       (!request.sampling_only && lineage.children.size() <= kSmallLineage)),
         worlds_(lineage, scramble(~request.seed)),
         workspaces_(monitor_.threads, {SmallDnf(lineage), Extractor(lineage), Enumerator()}),
-        out_{Vec<double>(size_, 0.5),
-             Vec<double>(size_, 0),
-             Vec<double>(size_, 1),
-             Vec<uint8_t>(size_, Estimates::kUnfinished),
-             "",
-             {}} {}
+        out_(Estimates::unknown(size_)) {}
 
   Estimates run() {
     const char* limit = "memory";
     try {
-      tolerance_ ? estimate() : count_exactly();
+      lineage_.is_recursive ? only_sample() : tolerance_ ? estimate() : count_exactly();
     } catch (const Stopped&) {
       limit = "time";
       wind_up();
@@ -116,6 +111,14 @@ class Scheduler {
     }
   }
 
+  void only_sample() {
+    list_open();
+    for (double rounds = 1; drop_finished(); rounds *= 4) {
+      sample_all(rounds);
+      if (selective_) discard_losers();
+    }
+  }
+
   // Works on the evidence for a round. True if enough is known of it, or if there is none.
   bool know_evidence() {
     if (lineage_.evidence < 0 || knows_evidence_) return true;
@@ -146,7 +149,7 @@ class Scheduler {
         if (shape == SmallDnf::Shape::kSmall) p = own.dnf.probability(200 * double(most));
         if (shape == SmallDnf::Shape::kNotDnf && !counts_first_)
           p = own.enumerator.probability(own.extractor.extract(lineage_.roots[i]), lineage_);
-        if (p) settle(i, *p);
+        if (p) out_.settle(i, *p);
       });
     list_open();
   }
@@ -201,6 +204,7 @@ class Scheduler {
     try {
       worlds_.sample(samples, needed ? (done + planned) / (done + needed) : 0);
     } catch (const std::bad_alloc&) {
+      if (lineage_.is_recursive) throw;
       for (Open& open : open_) open.rare = true;  // jobs need less memory
     }
     parallel_for(samples.size(), monitor_.threads,
@@ -219,6 +223,7 @@ class Scheduler {
     // Aiming a little high saves most answers another look.
     const double missing = 1.02 * rule_.worlds_needed(rate) - double(tally.worlds);
     open.rounds_left = std::clamp(missing / kept * double(open.rounds), 1.0, 1e30);
+    if (lineage_.is_recursive) return;
     const double epsilon = tolerance_.at(std::max(rate, 0.5 / kept)) / std::max(rate, 0.5 / kept);
     const double batches = 2 + 1.5 * rule_.threshold() / (epsilon * epsilon) / Worlds::kCount;
     const double karp_luby = batches * KarpLuby::ticks_per_batch(open.size / 3, open.size);
@@ -235,7 +240,7 @@ class Scheduler {
       open.dnf_ticks = ticks;
       SmallDnf& dnf = workspaces_[thread].dnf;
       if (dnf.expand(open.root, kManyTerms) == SmallDnf::Shape::kSmall)
-        if (const std::optional<double> p = dnf.probability(ticks)) settle(open.index, *p);
+        if (const std::optional<double> p = dnf.probability(ticks)) out_.settle(open.index, *p);
     });
   }
 
@@ -268,7 +273,7 @@ class Scheduler {
       const Formula& formula = workspace.extractor.extract(open.root);
       if (!evidence_ && !request_.sampling_only)
         if (const std::optional<double> p = workspace.enumerator.probability(formula, lineage_))
-          return settle(open.index, *p);
+          return out_.settle(open.index, *p);
       Evidence::Fraction fraction =
           evidence_ ? evidence_->condition(formula)
                     : Evidence::Fraction{weigh(formula, lineage_), open.denominator};
@@ -365,7 +370,7 @@ class Scheduler {
       };
       if (known.exact && (given.exact || known.high.yes.zero())) {
         open.job.reset();
-        return settle(i, quotient(known.low, given.high));
+        return out_.settle(i, quotient(known.low, given.high));
       }
       found = {quotient(known.low, given.high) * (1 - kRounding),
                quotient(known.high, given.low) * (1 + kRounding)};
@@ -385,11 +390,6 @@ class Scheduler {
     guess = std::clamp(guess, low, high);
   }
 
-  void settle(size_t i, double probability) {
-    out_.probabilities[i] = out_.lows[i] = out_.highs[i] = probability;
-    out_.states[i] = Estimates::kExact;
-  }
-
   // ---- When time has run out
 
   void wind_up() {
@@ -397,7 +397,7 @@ class Scheduler {
     try {
       monitor_.allow(kGraceSeconds);
       if (!is_listed_) first_pass();
-      if (lineage_.evidence < 0 || knows_evidence_) start_all(false);
+      if (!lineage_.is_recursive && (lineage_.evidence < 0 || knows_evidence_)) start_all(false);
       if (selective_) discard_losers();
       monitor_.allow(kTrialSeconds);
       if (drop_finished()) find_feasible(seconds);

@@ -26,13 +26,22 @@ struct Request {
 struct Estimates {
   enum State : uint8_t { kExact, kApproximate, kUnfinished, kDiscarded };
 
+  static Estimates unknown(size_t n) {
+    return {Vec<double>(n, 0.5), Vec<double>(n, 0), Vec<double>(n, 1), Vec<uint8_t>(n, kUnfinished), "", {}};
+  }
+  void settle(size_t i, double probability) {
+    probabilities[i] = lows[i] = highs[i] = probability;
+    states[i] = kExact;
+  }
+
   Vec<double> probabilities, lows, highs;
   Vec<uint8_t> states;
-  const char* limit = "";  // or "time" or "memory"
+  const char* limit = "";  // or "time" or "memory"; or "width" if neither would have helped
   // If time ran out, an epsilon and a margin of which either should be met in it; or 0 for each.
   Tolerance feasible;
 };
 
+// A lineage with cycles must be sorted, and needs a tolerance: it is only sampled.
 Estimates count(const Lineage& lineage, const Request& request);
 
 }  // namespace probdb

@@ -242,21 +242,27 @@ class Greedy {
 
 }  // namespace
 
-Order find_order(const Network& network, double patience, const Budget& budget) {
+Order find_order(const Network& network, double patience, const Budget& budget,
+                 double (*price)(const Order&)) {
   const uint64_t start = worker().ticks;
+  const auto cost_of = [&](const Order& order) { return price ? price(order) : order.cells; };
   Order best =
       Greedy(Graph(network), Rule::kDegree, 0).run(std::numeric_limits<double>::infinity());
+  double least = cost_of(best);
   const auto worth_more = [&] {
-    return double(worker().ticks - start) < patience * std::min(best.cells, kHopeless) &&
+    return double(worker().ticks - start) < patience * std::min(least, kHopeless) &&
            budget.left() > 0;
   };
   if (!worth_more()) return best;
   const Graph graph(network);
-  for (unsigned attempt = 0; attempt < (best.cells < kHopeless ? kMostAttempts : 2) && worth_more();
+  for (unsigned attempt = 0; attempt < (least < kHopeless ? kMostAttempts : 2) && worth_more();
        ++attempt) {
     const Rule rule = attempt % 2 ? Rule::kSweep : Rule::kFill;
-    Order order = Greedy(graph, rule, uint64_t(attempt / 2) << 32).run(best.cells);
-    if (order.cells < best.cells) best = std::move(order);
+    Order order = Greedy(graph, rule, uint64_t(attempt / 2) << 32).run(least);
+    if (const double cost = cost_of(order); cost < least) {
+      best = std::move(order);
+      least = cost;
+    }
   }
   return best;
 }

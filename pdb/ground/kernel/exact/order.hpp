@@ -20,6 +20,8 @@ struct Order {
 };
 
 // `patience` is how many ticks of searching one cell of the best order so far justifies.
-Order find_order(const Network& network, double patience, const Budget& budget);
+// If there is a `price`, it takes the place of the number of cells.
+Order find_order(const Network& network, double patience, const Budget& budget,
+                 double (*price)(const Order&) = nullptr);
 
 }  // namespace probdb

@@ -36,6 +36,41 @@ void Lineage::check_probabilities() const {
   }
 }
 
+const Cycle* Lineage::cycle_of(int32_t node) const {
+  const Cycle* found = std::partition_point(
+      cycles.begin(), cycles.end(), [&](Cycle cycle) { return cycle.last <= uint32_t(node); });
+  return found != cycles.end() && found->has(node) ? found : nullptr;
+}
+
+WrittenLineage::WrittenLineage(const Lineage& source) : source_(source) {
+  add(Lineage::kOr, {});
+  add(Lineage::kAnd, {});
+}
+
+int32_t WrittenLineage::add(Lineage::Gate gate, Span<int32_t> nodes) {
+  if (next_node() + children.size() >= 1u << 30) throw std::bad_alloc();
+  children.insert(children.end(), nodes.begin(), nodes.end());
+  offsets.push_back(int64_t(children.size()));
+  gates.push_back(gate);
+  spend(10 + 2 * nodes.size());
+  return next_node() - 1;
+}
+
+int32_t WrittenLineage::fold(Lineage::Gate gate, Vec<int32_t> nodes) {
+  if (gate == Lineage::kAnd || gate == Lineage::kOr) {
+    const int32_t neutral = constant(gate == Lineage::kAnd), decisive = constant(gate == Lineage::kOr);
+    if (std::count(nodes.begin(), nodes.end(), decisive)) return decisive;
+    nodes.erase(std::remove(nodes.begin(), nodes.end(), neutral), nodes.end());
+    if (nodes.size() < 2) return nodes.empty() ? neutral : nodes[0];
+  }
+  return add(gate, span_of(nodes));
+}
+
+Lineage WrittenLineage::view() const {
+  return {source_.probabilities, source_.complements, span_of(gates), span_of(offsets),
+          span_of(children), span_of(roots), evidence, !cycles.empty(), span_of(cycles)};
+}
+
 const Formula& Extractor::extract(int32_t root) {
   if (lits_.empty()) lits_.assign(lineage_.nodes(), kNone);
   for (uint32_t node : formula_.variables) lits_[node] = kNone;
