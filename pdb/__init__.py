@@ -32,6 +32,7 @@ else:
         "Error",
         "Explanation",
         "LimitError",
+        "Model",
         "QueryError",
         "Result",
         "UncertaintyWarning",
@@ -44,12 +45,14 @@ else:
         "Circuit": ".circuits.circuit",
         "Database": ".database",
         "Explanation": ".explain.explanation",
+        "Model": ".circuits.model",
         "Result": ".execution.result",
         "connect": ".database",
     }
 
     if TYPE_CHECKING:
         from .circuits.circuit import Circuit
+        from .circuits.model import Model
         from .database import Database, connect
         from .execution.result import Result
         from .explain.explanation import Explanation

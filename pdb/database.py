@@ -21,6 +21,7 @@ from .storage.summaries import Summary, summaries
 
 if TYPE_CHECKING:
     from .circuits.circuit import Circuit
+    from .circuits.model import Model
     from .explain.explanation import Explanation
 
 Names = str | Sequence[str] | None
@@ -145,6 +146,7 @@ class Database:
         *,
         answer: Row | None = None,
         measure: Literal["gradient", "shapley"] = "gradient",
+        given: str | None = None,
         timeout: float | None = 60,
         deadline: float | None = None,
     ) -> list[tuple[str, Row, float]]:
@@ -152,9 +154,27 @@ class Database:
         from .execution.influence import influence
 
         self._engine.require("influence")
-        with self._opened(text, params, timeout=timeout, deadline=deadline) as task:
-            query = task.read_once().only_query("influence")
-            return influence(task.engine, query, answer, measure, task.options)
+        with self._opened(text, params, given, timeout=timeout, deadline=deadline) as task:
+            task = task.read_once()
+            query = task.only_query("influence")
+            return influence(task.engine, query, task.given, answer, measure, task.options)
+
+    def prepare(
+        self,
+        text: str,
+        params: Parameters | None = None,
+        *,
+        given: str | None = None,
+        timeout: float | None = 60,
+        deadline: float | None = None,
+    ) -> "Model":
+        """A query, with all its answers, as a function of its rows' probabilities."""
+        from .execution.preparing import model_of
+
+        self._engine.require("prepare")
+        with self._opened(text, params, given, timeout=timeout, deadline=deadline) as task:
+            task = task.read_once()
+            return model_of(task.engine, task.only_query("prepare"), task.given, task.options)
 
     def load(
         self,

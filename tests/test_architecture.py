@@ -21,9 +21,9 @@ LAYERS = """
     sql
     storage
     load
-    lifted
     ground
     circuits
+    lifted
     spark
     execution
     explain

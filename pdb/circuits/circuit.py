@@ -1,14 +1,17 @@
 """The compiled lineage of a query, as users hold it."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from ..ground.blocks import independent
+from ..ground.counting import without_cycles
 from ..ground.lineage import Lineage
 from ..ground.meter import Limits, Meter
 from . import exports
 from .constructions.private_copies import to_fbdd
-from .diagram import Diagram
-from .evaluation import DECISION, probabilities
+from .diagram import DECISION
+from .function import Chances, Function
 from .variables import Overrides, Variables, float_chances
 
 
@@ -19,13 +22,10 @@ class Circuit:
     compiling had, and raises `LimitError` beyond them.
     """
 
-    def __init__(
-        self, diagram: Diagram, lineage: Lineage, variables: Variables, limits: Limits
-    ) -> None:
-        self._diagram = diagram
-        self._lineage = lineage
-        self._variables = variables
-        self._limits = limits
+    def __init__(self, _function: Function, _lineage: Lineage, _variables: Variables, /) -> None:
+        self._function = replace(_function, tosses=None)  # the variables work those out exactly
+        self._diagram = _function.diagram
+        self._lineage, self._variables = _lineage, _variables
 
     @property
     def size(self) -> int:
@@ -39,19 +39,19 @@ class Circuit:
         equal values stay independent, and each of them takes the new probability.
         """
         weights = self._variables.weights(overrides)
-        meter = Meter(self._limits, "evaluating the circuit")
         if all(isinstance(weight, Fraction) for weight in weights):
-            return probabilities(self._diagram, float_chances(weights), meter)[0]
+            batch = Chances(*(side[None] for side in float_chances(weights)))
+            return self._function.probabilities(batch).item()
         from .symbolic import expressions
 
-        return expressions(self._diagram, weights, meter)[0]
+        return expressions(self._diagram, weights, Meter(self._limits, "evaluating the circuit"))[0]
 
     def to_fbdd(self) -> "Circuit":
         """The same function with decisions only, in at most N * 2**(log2(N)**2) nodes."""
         if self._is_fbdd:
             return self
         diagram = to_fbdd(self._diagram, Meter(self._limits, "converting to an FBDD"))
-        return Circuit(diagram, self._lineage, self._variables, self._limits)
+        return Circuit(replace(self._function, diagram=diagram), self._lineage, self._variables)
 
     def to_dict(self) -> dict[str, Any]:
         """`variables`, `nodes` with children before their parents, and `root`; ready for JSON."""
@@ -70,11 +70,16 @@ class Circuit:
 
         The format is that of the model counting competition; rows are numbered as in `to_nnf`.
         """
-        return exports.to_dimacs(self._lineage, self._variables, self._exporting())
+        lineage = without_cycles(independent(self._lineage), self._limits)
+        return exports.to_dimacs(lineage, self._variables, self._exporting())
 
     def __repr__(self) -> str:
         kind = "FBDD" if self._is_fbdd else "DLDD"
         return f"<Circuit: {kind} of size {self.size:,} over {len(self._variables.facts):,} rows>"
+
+    @property
+    def _limits(self) -> Limits:
+        return self._function.limits
 
     @property
     def _is_fbdd(self) -> bool:

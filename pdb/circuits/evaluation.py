@@ -1,123 +1,101 @@
-"""The probability of every node of a diagram, in one pass from the sinks up."""
+"""The one evaluator in Python: a diagram in any algebra, and its gradient in long decimals.
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+Floats are evaluated in the kernel, which comes here only where they would lose digits.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 
 from ..arithmetic.algebra import Algebra, N
+from ..arithmetic.decimals import Decimals, Pair
 from ..ground.meter import Meter
-from .diagram import Diagram, Op
+from .diagram import AND, CHOICE, DECISION, FALSE, NOT, OR, SUM, TRUE, XOR, Diagram, Node
 
-# Plain integers, which the loops over nodes compare faster than members of an enumeration.
-FALSE, TRUE, DECISION, NOT, AND, OR, XOR, EQUIV = map(int, Op)
-
-_NODES_PER_CHECK = 1024
-_PAIR_BYTES = 64
+_BYTES_PER_NODE, _BYTES_PER_DECIMAL_NODE = 64, 1000
 
 
-class Chances(NamedTuple):
-    """Probabilities and their complements: floats, Decimals, or NumPy arrays of floats."""
-
-    true: list[Any]
-    false: list[Any]
-
-
-def chances(diagram: Diagram, variables: Chances, meter: Meter) -> Chances:
-    """Per node. Nothing is subtracted, so both sides keep their relative precision."""
-    meter.spend(_PAIR_BYTES * len(diagram.ops))
-    present, absent = variables
-    true: list[Any] = []
-    false: list[Any] = []
-    for op, variable, children in nodes(diagram, meter):
-        if op == DECISION:
-            low, high = children
-            p = absent[variable] * true[low] + present[variable] * true[high]
-            q = absent[variable] * false[low] + present[variable] * false[high]
-        elif op == AND:
-            p, q = _conjunction(children, true, false)
-        elif op == OR:
-            q, p = _conjunction(children, false, true)
-        elif op == NOT:
-            q, p = true[children[0]], false[children[0]]
-        elif op in (XOR, EQUIV):
-            a, b = children
-            differ = true[a] * false[b] + false[a] * true[b]
-            agree = true[a] * true[b] + false[a] * false[b]
-            p, q = (differ, agree) if op == XOR else (agree, differ)
-        else:
-            p, q = (1, 0) if op == TRUE else (0, 1)
-        true.append(p)
-        false.append(q)
-    return Chances(true, false)
-
-
-def probabilities(diagram: Diagram, variables: Chances, meter: Meter) -> list[Any]:
-    """Per root, scaled so that rounding cannot take one above 1."""
-    true, false = chances(diagram, variables, meter)
-    return [true[root] / (true[root] + false[root]) for root in diagram.roots.tolist()]
-
-
-def evaluate(diagram: Diagram, weights: Sequence[N], algebra: Algebra[N], meter: Meter) -> list[N]:
-    """Per root, in exact arithmetic. Values can be long, so each goes after its last use."""
-    meter.spend(_PAIR_BYTES * len(diagram.ops))
-    last_uses = _last_uses(diagram)
-    values: dict[int, N] = {}
-    for node, (op, variable, children) in enumerate(nodes(diagram, meter)):
+def evaluate(
+    diagram: Diagram,
+    weights: Sequence[N],
+    algebra: Algebra[N],
+    meter: Meter,
+    roots: Sequence[int] | None = None,
+) -> list[N]:
+    """For each root, or for some. Values can be long, so each goes after its last use."""
+    meter.spend(_BYTES_PER_NODE * len(diagram.ops))
+    nodes: Iterable[tuple[int, Node]] = enumerate(diagram.nodes(meter))
+    if roots is not None:
+        nodes = ((number, diagram.node(number)) for number in diagram.below(roots))
+    last_uses, values = _last_uses(diagram), dict[int, N]()
+    for number, (op, label, children) in nodes:
         meter.spend()
+        values[number] = _value(op, label, [values[child] for child in children], weights, algebra)
+        for child in children:
+            if last_uses[child] == number:
+                values.pop(child, None)
+    return [values[root] for root in (diagram.roots.tolist() if roots is None else roots)]
+
+
+def derivatives(
+    diagram: Diagram, weights: Sequence[Pair], root_weights: Sequence[Decimal], meter: Meter
+) -> list[Decimal]:
+    """Of the weighted sum of the roots, by each variable, in one pass back."""
+    meter.spend(_BYTES_PER_DECIMAL_NODE * len(diagram.ops))
+    algebra, values = Decimals(), list[Pair]()
+    for op, label, children in diagram.nodes(meter):
+        values.append(_value(op, label, [values[child] for child in children], weights, algebra))
+    adjoints, gradient = [Decimal(0)] * len(values), [Decimal(0)] * len(weights)
+    for root, weight in zip(diagram.roots.tolist(), root_weights, strict=True):
+        adjoints[root] += weight
+    for number in reversed(range(len(values))):
+        meter.spend()
+        op, label, children = diagram.node(number)
         parts = [values[child] for child in children]
         if op == DECISION:
-            values[node] = algebra.either(weights[variable], parts[1], parts[0])
-        else:
-            values[node] = _combine(op, parts, algebra)
-        for child in children:
-            if last_uses[child] == node:
-                values.pop(child, None)
-    return [values[root] for root in diagram.roots.tolist()]
+            change, high, low = _partials(CHOICE, [weights[label], parts[1], parts[0]])
+            gradient[label] += adjoints[number] * change
+        partials = (low, high) if op == DECISION else _partials(op, parts)
+        for child, partial in zip(children, partials, strict=True):
+            adjoints[child] += adjoints[number] * partial
+    return gradient
 
 
-def nodes(diagram: Diagram, meter: Meter) -> Iterator[tuple[int, int, list[int]]]:
-    """The operation, variable and children of each node, children first."""
-    for start in range(0, len(diagram.ops), _NODES_PER_CHECK):
-        meter.spend()
-        stop = start + _NODES_PER_CHECK
-        offsets = diagram.offsets[start : stop + 1]
-        children = diagram.children[offsets[0] : offsets[-1]].tolist()
-        yield from zip(
-            diagram.ops[start:stop].tolist(),
-            diagram.variables[start:stop].tolist(),
-            [children[first:last] for first, last in pairwise((offsets - offsets[0]).tolist())],
-            strict=True,
-        )
-
-
-def node_at(diagram: Diagram, node: int) -> tuple[int, int, list[int]]:
-    first, last = diagram.offsets.item(node), diagram.offsets.item(node + 1)
-    return (
-        diagram.ops.item(node),
-        diagram.variables.item(node),
-        diagram.children[first:last].tolist(),
-    )
-
-
-def _conjunction(children: list[int], true: list[Any], false: list[Any]) -> tuple[Any, Any]:
-    p, q = 1, 0
-    for child in children:
-        q = q + p * false[child]
-        p = p * true[child]
-    return p, q
-
-
-def _combine(op: int, parts: list[N], algebra: Algebra[N]) -> N:
-    if op in (AND, TRUE):
-        return algebra.all_of(parts)
-    if op in (OR, FALSE):
-        return algebra.any_of(parts)
+def _value(op: int, label: int, parts: list[N], weights: Sequence[N], algebra: Algebra[N]) -> N:
+    if op == DECISION:
+        is_leaf = parts[0] is algebra.zero and parts[1] is algebra.one
+        return weights[label] if is_leaf else algebra.either(weights[label], parts[1], parts[0])
+    if op in (AND, OR):
+        return algebra.all_of(parts) if op == AND else algebra.any_of(parts)
+    if op in (FALSE, TRUE):
+        return algebra.one if op == TRUE else algebra.zero
+    if op == CHOICE:
+        return algebra.either(*parts)
+    if op == SUM:
+        return algebra.total([(label, algebra.one), *((1, part) for part in parts)])
     negated = algebra.complement(parts[-1])
     if op == XOR:
         return algebra.either(parts[0], negated, parts[1])
-    return algebra.either(parts[0], parts[1], negated) if op == EQUIV else negated
+    return negated if op == NOT else algebra.either(parts[0], parts[1], negated)
+
+
+def _partials(op: int, parts: list[Pair]) -> Iterator[Decimal]:
+    """A node's derivative by each child. Nothing is divided, since a child may be 0."""
+    if op == CHOICE:
+        test, then, otherwise = parts
+        yield from (then[0] * otherwise[1] - then[1] * otherwise[0], *test)
+    elif op in (AND, OR):
+        factors = [part[op == OR] for part in parts]
+        before = accumulate(factors, mul, initial=Decimal(1))
+        after = list(accumulate(reversed(factors[1:]), mul, initial=Decimal(1)))
+        yield from map(mul, before, reversed(after))
+    elif op in (NOT, SUM):
+        yield from [Decimal(1 if op == SUM else -1)] * len(parts)
+    else:
+        yield from (no - yes if op == XOR else yes - no for yes, no in reversed(parts))
 
 
 def _last_uses(diagram: Diagram) -> list[int]:

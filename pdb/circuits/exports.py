@@ -5,12 +5,13 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+from ..common.answers import Row
 from ..common.formatting import dot_string, value_text
 from ..errors import QueryError
 from ..ground.lineage import Gate, Lineage
 from ..ground.meter import ENTRY_BYTES, Meter, memoized
-from .diagram import Diagram, Op
-from .evaluation import AND, DECISION, FALSE, NOT, OR, TRUE, XOR, node_at, nodes
+from ..logic.schema import Table
+from .diagram import AND, DECISION, FALSE, NOT, OR, TRUE, XOR, Diagram, Op
 from .variables import Variables, float_chances, json_ready
 
 _BYTES_PER_NODE = 300
@@ -24,26 +25,19 @@ def to_dict(diagram: Diagram, variables: Variables, meter: Meter) -> dict[str, A
     _reserve(diagram, meter)
     return {
         "variables": [
-            {
-                "table": fact.table.name,
-                "row": json_ready(fact.row),
-                "p": float(weight) if isinstance(weight, Fraction) else str(weight),
-            }
-            for fact, weight in zip(variables.facts, variables.weights(None), strict=True)
+            _variable_dict(*meaning) | {"p": float(p) if isinstance(p, Fraction) else str(p)}
+            for meaning, p in zip(variables.meanings(), variables.weights(None), strict=True)
         ],
-        "nodes": [_node_dict(*node) for node in nodes(diagram, meter)],
+        "nodes": [_node_dict(*node) for node in diagram.nodes(meter)],
         "root": int(diagram.roots[0]),
     }
 
 
 def to_dot(diagram: Diagram, variables: Variables, meter: Meter) -> str:
     _reserve(diagram, meter)
-    labels = [
-        dot_string(f"{table.name}({', '.join(map(value_text, row))})")
-        for table, row, _ in variables.facts
-    ]
+    labels = [dot_string(_variable_text(*meaning)) for meaning in variables.meanings()]
     lines = ["digraph circuit {"]
-    for node, (op, variable, children) in enumerate(nodes(diagram, meter)):
+    for node, (op, variable, children) in enumerate(diagram.nodes(meter)):
         if op == DECISION:
             lines.append(f"  n{node} [label={labels[variable]}];")
             lines.append(f"  n{node} -> n{children.pop(0)} [style=dashed];")
@@ -74,7 +68,8 @@ def to_dimacs(lineage: Lineage, variables: Variables, meter: Meter) -> str:
     literals, clauses = _tseitin(lineage, meter)
     clauses.append([literals[lineage.roots[0]]])
     count = max(map(abs, literals))
-    pairs = [*zip(*float_chances(weights), strict=True), *[(1, 1)] * (count - len(weights))]
+    pairs = [*zip(*(side.tolist() for side in float_chances(weights)), strict=True)]
+    pairs += [(1, 1)] * (count - len(weights))
     lines = ["c t wmc", f"p cnf {count} {len(clauses)}"]
     for number, (present, absent) in enumerate(pairs, 1):
         lines += f"c p weight {number} {present!r} 0", f"c p weight -{number} {absent!r} 0"
@@ -84,6 +79,19 @@ def to_dimacs(lineage: Lineage, variables: Variables, meter: Meter) -> str:
 
 def _reserve(graph: Diagram | Lineage, meter: Meter) -> None:
     meter.spend(_BYTES_PER_NODE * len(graph.offsets) + _BYTES_PER_EDGE * len(graph.children))
+
+
+def _variable_dict(table: Table, rows: list[Row], among: list[Row]) -> dict[str, Any]:
+    if len(rows) == 1 and not among:
+        return {"table": table.name, "row": json_ready(rows[0])}
+    return {"table": table.name, "rows": json_ready(rows), "among": json_ready(among) or None}
+
+
+def _variable_text(table: Table, rows: list[Row], among: list[Row]) -> str:
+    def any_of(some: list[Row]) -> str:
+        return " | ".join(f"{table.name}({', '.join(map(value_text, row))})" for row in some)
+
+    return f"{any_of(rows)} given {any_of(among)}" if among else any_of(rows)
 
 
 def _node_dict(op: int, variable: int, children: list[int]) -> dict[str, Any]:
@@ -105,7 +113,7 @@ class _Nnf:
 
     def translate(self, wanted: _Signed) -> Generator[_Signed, int, int]:
         node, sign = wanted
-        op, variable, children = node_at(self._diagram, node)
+        op, variable, children = self._diagram.node(node)
         if op == NOT:
             return (yield children[0], not sign)
         if op == DECISION:

@@ -1,32 +1,31 @@
 """Has the kernel compile lineage into a diagram."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from ..common.options import Progress
-from ..errors import LimitError
 from ..ground import _kernel
-from ..ground.counting import monitor
+from ..ground.counting import limited, monitor
 from ..ground.lineage import Lineage
-from ..ground.meter import Limits, limit_message
+from ..ground.meter import Limits
 from .diagram import Diagram
 
-Kind = Literal["dldd", "fbdd"]
+Kind = Literal["fbdd", "dldd", "circuit"]  # the last is any arithmetic circuit
 
 
 def compile_lineage(
-    lineage: Lineage, kind: Kind, limits: Limits, progress: Progress | None = None
+    lineage: Lineage,
+    kind: Kind,
+    limits: Limits,
+    progress: Progress | None = None,
+    compact: bool = True,
 ) -> Diagram:
-    """One diagram with a root for each of the lineage's roots.
+    """With a root for each of the lineage's. If it is `compact`, no two nodes are equal.
 
-    Only the formulas are read: not probabilities, evidence or blocks (see `Reencoding`).
+    Only the formulas are read: not probabilities, evidence or blocks (see `Tosses`).
     """
-    activity = f"compiling the {kind.upper()}"
-    try:
+    activity = f"compiling the {kind if kind == 'circuit' else kind.upper()}"
+    with limited(limits, activity):
         arrays, counts = _kernel.compile(
-            lineage, monitor(limits, progress, activity), decisions_only=kind == "fbdd"
+            lineage, monitor(limits, progress, activity), get_args(Kind).index(kind), compact
         )
-    except TimeoutError:
-        raise LimitError(limit_message("time", limits, activity)) from None
-    except MemoryError:
-        raise LimitError(limit_message("memory", limits, activity)) from None
     return Diagram(*arrays, counts=counts)

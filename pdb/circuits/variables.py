@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -17,16 +17,17 @@ from ..arithmetic import numbers
 from ..common.answers import Row
 from ..common.formatting import value_text
 from ..errors import DataError, QueryError, did_you_mean
+from ..ground.blocks import Tosses
 from ..ground.grounding import Fact, Grounding
-from ..ground.lineage import Lineage
 from ..logic.query import Query
 from ..logic.schema import Table
 from ..sql import trees
 from ..storage.engine import Engine
-from .evaluation import Chances
+from .function import Chances
 
 # Tables up to this size are remembered whole, to tell an idle row from a mistaken one.
 _MOST_REMEMBERED_ROWS = 10_000
+_ROUNDING = 1e-9
 
 Overrides = Mapping[tuple[str, Row], Any]
 
@@ -36,10 +37,20 @@ class Variables:
     facts: list[Fact]
     # The tables of the query, each with all its rows if it is uncertain and they are few.
     tables: dict[Table, list[Row] | None]
+    tosses: Tosses | None  # which take the places of rows with alternatives
 
     @classmethod
     def read(cls, engine: Engine, query: Query, grounding: Grounding) -> Self:
-        return cls(grounding.facts(), {table: _all_rows(engine, table) for table in query.tables})
+        tables, blocks = {t: _all_rows(engine, t) for t in query.tables}, grounding.lineage.blocks
+        return cls(grounding.facts(), tables, None if blocks is None else Tosses(blocks))
+
+    def meanings(self) -> list[tuple[Table, list[Row], list[Row]]]:
+        """Per variable: that one of some rows is present, given that one of some others is."""
+        rows = [fact.row for fact in self.facts]
+        found = [(fact.table, [fact.row], list[Row]()) for fact in self.facts]
+        for toss, chosen, among in self.tosses.meanings() if self.tosses else ():
+            found[toss] = found[toss][0], [rows[i] for i in chosen], [rows[i] for i in among]
+        return found
 
     def weights(self, overrides: Overrides | None) -> list[Any]:
         """Per variable, a Fraction or a SymPy expression."""
@@ -50,7 +61,16 @@ class Variables:
             weight = _checked_probability(key, value)
             for variable in self._find(key):
                 weights[variable] = weight
-        return weights
+        if self.tosses is None:
+            return weights
+        tosses = self.tosses.exactly(weights)
+        for fact, total in zip(self.facts, tosses, strict=True):
+            if isinstance(total, Fraction) and total > 1 + _ROUNDING:
+                raise DataError(
+                    f"The row {fact.row!r} of {fact.table.name} and its alternatives sum to "
+                    f"{float(total):g}, over 1."
+                )
+        return [min(toss, Fraction(1)) if isinstance(toss, Fraction) else toss for toss in tosses]
 
     @cached_property
     def _stored(self) -> list[Any]:
@@ -97,15 +117,14 @@ class Variables:
 
 def float_chances(weights: Sequence[Fraction]) -> Chances:
     ratios = [weight.as_integer_ratio() for weight in weights]
-    return Chances([n / d for n, d in ratios], [(d - n) / d for n, d in ratios])
+    return Chances(np.array([n / d for n, d in ratios]), np.array([(d - n) / d for n, d in ratios]))
 
 
-def float_weights(grounding: Grounding) -> Lineage:
-    """The lineage, with numbers for the probabilities that are stored as text."""
-    if not any(table.symbolic for table in grounding.row_ids):
-        return grounding.lineage
-    present, absent = float_chances([numbers.rational(fact.stored) for fact in grounding.facts()])
-    return replace(grounding.lineage, probabilities=np.array(present), complements=np.array(absent))
+def stored_chances(grounding: Grounding) -> Chances:
+    """Of the lineage's variables, with numbers for the probabilities that are stored as text."""
+    if any(table.symbolic for table in grounding.row_ids):
+        return float_chances([numbers.rational(fact.stored) for fact in grounding.facts()])
+    return Chances(grounding.lineage.probabilities, grounding.lineage.complements)
 
 
 def json_ready(value: Any) -> Any:

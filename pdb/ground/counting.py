@@ -2,7 +2,9 @@
 
 import math
 import secrets
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from ..common.options import Options, Progress
 from ..errors import LimitError, impossible_evidence
 from . import _kernel
-from .blocks import Reencoding
+from .blocks import independent
 from .lineage import Lineage
 from .meter import Limits, limit_message
 
@@ -55,12 +57,10 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
 
     Reaching a limit raises nothing: the roots still open come back with their bounds.
     """
-    if lineage.blocks is not None:
-        lineage = Reencoding(lineage).lineage
     seed = secrets.randbits(64) if options.seed is None else options.seed % 2**64
-    try:
+    with limited(limits, "counting"):
         arrays, limit, feasible, counts = _kernel.count(
-            lineage,
+            independent(lineage),
             monitor(limits, options.progress, "counting"),
             epsilon=options.tolerance,
             margin=options.margin or 0.0,
@@ -70,12 +70,6 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
             top=min(options.top or 0, len(lineage.roots)),
             threshold=options.threshold or 0.0,
         )
-    except _kernel.ImpossibleEvidence:
-        raise impossible_evidence() from None
-    except MemoryError:
-        raise LimitError(limit_message("memory", limits, "counting")) from None
-    except TimeoutError:
-        raise LimitError(limit_message("time", limits, "counting")) from None
     if not limit:
         return Estimates(*arrays, None, counts)
     message = _TOO_DENSE if limit == "width" else limit_message(limit, limits, "counting")
@@ -102,6 +96,28 @@ def advice(epsilon: float, margin: float, options: Options) -> str:
         return ""
     change = "a larger error" if options.accepts_error else "an estimate"
     return f" Or accept {change}: {' or '.join(offers)} should finish in that time."
+
+
+def without_cycles(lineage: Lineage, limits: Limits) -> Lineage:
+    if not lineage.is_recursive:
+        return lineage
+    with limited(limits, "unfolding the recursion"):
+        gates, offsets, children, roots = _kernel.without_cycles(lineage, monitor(limits))
+    return replace(
+        lineage, gates=gates, offsets=offsets, children=children, roots=roots, is_recursive=False
+    )
+
+
+@contextmanager
+def limited(limits: Limits, activity: str) -> Iterator[None]:
+    """Around a call into the kernel, whose exceptions it words."""
+    try:
+        yield
+    except _kernel.ImpossibleEvidence:
+        raise impossible_evidence() from None
+    except (MemoryError, TimeoutError) as error:
+        limit = "memory" if isinstance(error, MemoryError) else "time"
+        raise LimitError(limit_message(limit, limits, activity)) from None
 
 
 def monitor(limits: Limits, progress: Progress | None = None, activity: str = "") -> _kernel.Limits:

@@ -138,12 +138,10 @@ class Level:
         return next((g, s) for g in self.groups for s in g.sources if leaf in s.leaves)
 
 
-def arrange(
-    query: Query, verdict: Verdict, exclusions: bool, shortcuts: Shortcuts = NO_SHORTCUTS
-) -> Level:
-    """The outermost level. Without `exclusions`, no group has an excluded key."""
+def arrange(query: Query, verdict: Verdict, shortcuts: Shortcuts = NO_SHORTCUTS) -> Level:
+    """The outermost level."""
     assert verdict.plan is not None
-    arranger = _Arranger(verdict, exclusions, shortcuts)
+    arranger = _Arranger(verdict, shortcuts)
     known = necessary_conditions([verdict.plan]) if query.head else {}
     top = arranger.level([verdict.plan], known, Candidates(query.body, query.head))
     levels = list(levels_of(top))
@@ -163,9 +161,8 @@ def levels_of(level: Level) -> Iterator[Level]:
 
 
 class _Arranger:
-    def __init__(self, verdict: Verdict, exclusions: bool, shortcuts: Shortcuts) -> None:
+    def __init__(self, verdict: Verdict, shortcuts: Shortcuts) -> None:
         self._checked_keys = verdict.keys
-        self._exclusions = exclusions
         self._distinct = shortcuts.distinct
 
     def level(
@@ -207,7 +204,7 @@ class _Arranger:
         keys, match = _ordered(lookup.parameters), lookup.match
         if binds(match, keys):
             return Scan((lookup,), keys, match)
-        for condition in match.conditions if self._exclusions else ():
+        for condition in match.conditions:
             for variable, key in _inequalities(condition):
                 rest = replace(
                     match, conditions=tuple(c for c in match.conditions if c != condition)
@@ -223,7 +220,7 @@ class _Arranger:
         bodies = [project.body for project in projects]
         known = necessary_conditions(bodies)
         instances = logic.disjunction(project.instance for project in projects)
-        excluded = _excluded_key(bodies, known, separator) if self._exclusions else None
+        excluded = _excluded_key(bodies, known, separator)
         inherited = tuple(key for key in keys if key != excluded)
         candidates = Candidates(instances, (*inherited, separator), outer, inherited)
         assumed = tuple(key for key in inherited if key in present)

@@ -22,7 +22,7 @@ from ..planner.plan import Verdict
 from ..sql import trees
 from ..storage.engine import Engine
 from . import selections
-from .layout import NO_SHORTCUTS, Shortcuts
+from .layout import NO_SHORTCUTS, Scan, Shortcuts
 from .shortcuts import shortcuts_for
 from .statement import Valuation, valuation
 
@@ -148,12 +148,24 @@ def _evaluated(
     read: Callable[[str], Any],
     only: str | None = None,
 ) -> Pairs:
-    # These need NumPy, which is slow to import.
-    from .exact import evaluate
+    # These need NumPy and the kernel, which are slow to import.
+    import numpy as np
+
+    from ..circuits.evaluation import evaluate
+    from ..ground.meter import Limits, Meter
+    from .circuit import circuit_of
     from .unrolling import unroll
 
-    assert planned.verdict.plan is not None
-    values = evaluate(unroll(engine, *planned, only), planned.verdict.plan, algebra, read)
+    unrolled, texts = unroll(engine, *planned, only), dict[str, int]()
+
+    def variables(_: object, scan: Scan) -> Any:
+        chances = unrolled.scans[scan].chances.tolist()
+        return np.array([texts.setdefault(text, len(texts)) for text in chances], np.int32)
+
+    # Rows of equal probability share a leaf, which is all the same to an arithmetic circuit.
+    circuit, meter = circuit_of([unrolled], variables, Limits()), Meter(Limits(), "evaluating")
+    found = evaluate(circuit, list(map(read, texts)), algebra, meter)
+    values = zip(unrolled.answers, found, strict=True)
     return [(answer, value) for answer, value in values if value != algebra.zero]
 
 

@@ -44,7 +44,7 @@ def _questions(query: Query, verdict: Verdict) -> _Questions:
     tables = [table for table in query.tables if table.large and not table.certain]
     if not tables:
         return _Questions([], [], 0, [])
-    levels = list(levels_of(arrange(query, verdict, exclusions=True)))
+    levels = list(levels_of(arrange(query, verdict)))
     sources = (s for b in levels for group in b.groups if not group.unique for s in group.sources)
     scans = (s for s in sources if isinstance(s, Scan) and _reads_all_rows(s))
     keys = [(scan.match.atoms[0].table, scan.key_columns) for scan in scans]

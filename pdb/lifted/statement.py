@@ -37,7 +37,7 @@ class Valuation(NamedTuple):
 def valuation(query: Query, verdict: Verdict, shortcuts: Shortcuts) -> Valuation:
     """Every possible answer with its probability, and perhaps some whose probability is 0."""
     assert verdict.plan is not None
-    level = arrange(query, verdict, exclusions=True, shortcuts=shortcuts)
+    level = arrange(query, verdict, shortcuts)
     writer = _Writer(query, shortcuts.no_tiny_p)
     chance = writer.formulas(level).chance(verdict.plan, True)
     outputs = {PROBABILITY: chance.value} | ({} if chance.error is ZERO else {ERROR: chance.error})

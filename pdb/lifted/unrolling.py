@@ -41,11 +41,12 @@ class LevelRows:
 @dataclass
 class ScanRows:
     chances: Array
-    row_ids: Array | None
+    row_ids: Array  # empty unless they were asked for
 
 
 @dataclass
 class Unrolled:
+    plan: Plan
     top: Level
     answers: list[Row] = field(default_factory=list)  # one per row of `top`
     levels: dict[Level, LevelRows] = field(default_factory=dict)
@@ -63,13 +64,12 @@ def unroll(
 ) -> Unrolled:
     """`only` names a relation of the answers wanted, with the columns of a `Valuation`.
 
-    Chances are the stored text, or `with_rows` floats that come with their rows' ids. The latter
-    serves one answer, so no group then needs an excluded key.
+    Chances are the stored text, or `with_rows` floats that come with their rows' ids.
     """
     assert verdict.plan is not None
     with ExitStack() as temporaries:
         unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
-        top = arrange(query, verdict, not with_rows, shortcuts_for(engine, query, verdict))
+        top = arrange(query, verdict, shortcuts_for(engine, query, verdict))
         return unroller.run(top, verdict.plan, query.types)
 
 
@@ -91,7 +91,7 @@ class _Unroller(Relations):
         self._wholes: dict[Group, str] = {}
 
     def run(self, top: Level, plan: Plan, types: Sequence[str]) -> Unrolled:
-        self._result = Unrolled(top)
+        self._result = Unrolled(plan, top)
         join, columns = self._level_columns(top, [plan])
         keys = self.key_columns(join, top.keys)
         rows = self.define("answers", _numbered(join.select(keys + columns or [_unit()])))
@@ -224,7 +224,7 @@ class _Unroller(Relations):
         if not isinstance(source, Scan):
             self._keep_level(source.level, [project.body for project in source.leaves], arrays)
         elif not source.match.certain:
-            self._result.scans[source] = ScanRows(arrays["p"], arrays.get("row_id"))
+            self._result.scans[source] = ScanRows(arrays["p"], arrays.get("row_id", np.zeros(0)))
 
     def _keep_level(self, level: Level, roots: Sequence[Plan], arrays: dict[str, Array]) -> None:
         columns = (arrays[f"c{i}"] for i in range(len(arrays)))

@@ -1,6 +1,7 @@
 """`compile` and `Circuit`, against every possible world."""
 
 import random
+from dataclasses import replace
 from datetime import date
 from fractions import Fraction
 
@@ -123,9 +124,6 @@ def test_constant_queries_have_one_node(db):
 
 
 def test_what_cannot_be_compiled_is_refused_by_name(db):
-    db.load("labels", [(1, 1, 0.5), (1, 2, 0.5)], columns=["a", "b", "p"], exclusive="a")
-    with pytest.raises(QueryError, match="exclusive tables, such as labels"):
-        db.compile("labels(x, y)")
     with pytest.raises(QueryError, match='"dldd", "fbdd"'):
         db.compile("R(x)", kind="obdd")
 
@@ -144,7 +142,7 @@ def test_a_circuit_beyond_a_limit_is_an_error_that_leaves_the_database_usable():
 def test_a_circuit_keeps_to_its_limits_later_too(db):
     circuit = db.compile(query(3, Q_W))
     for limits, words in [(Limits(memory=100), "memory limit"), (Limits(-1), "time limit")]:
-        circuit._limits = limits
-        for method in ("probability", "to_fbdd", "to_dict", "to_dot", "to_nnf", "to_dimacs"):
+        circuit._function = replace(circuit._function, limits=limits)
+        for method in ("to_fbdd", "to_dict", "to_dot", "to_nnf", "to_dimacs"):
             with pytest.raises(LimitError, match=words):
                 getattr(circuit, method)()

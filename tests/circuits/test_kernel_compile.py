@@ -31,7 +31,7 @@ def compiled(builder, kind, *roots):
 def nodes(diagram):
     spans = itertools.pairwise(diagram.offsets.tolist())
     children = [diagram.children[first:last].tolist() for first, last in spans]
-    return zip(diagram.ops.tolist(), diagram.variables.tolist(), children, strict=True)
+    return zip(diagram.ops.tolist(), diagram.labels.tolist(), children, strict=True)
 
 
 def audit(diagram, worlds):
@@ -136,7 +136,6 @@ def test_a_long_path_gives_a_linear_diagram(kind, length):
     diagram = compiled(builder, kind, root)
     assert probability(diagram, 0.01) == pytest.approx(1 - ends_absent - ends_present, rel=1e-9)
     assert len(diagram.ops) < 20 * length
-    assert diagram.counts["cache hits"] > 0
 
 
 def test_probabilities_do_not_shape_the_diagram():

@@ -62,7 +62,7 @@ def test_equal_rows_and_odd_values_are_each_listed(shared_db):
 def test_what_influence_cannot_do_is_refused_by_name(shared_db):
     load(shared_db, {"R": [(1, 0.5)], "S": [(1, 1, 0.5)]}, S={"exclusive": ["a"]})
     for text, options, message in [
-        ("S(x, y)", {}, "exclusive"),
+        ("S(x, y)", {"given": "R(x)", "measure": "shapley"}, "does not combine with given"),
         ("Q(x) :- R(x).", {}, "answer="),
         ("R(x)", {"measure": "shaply"}, "Did you mean shapley"),
     ]:

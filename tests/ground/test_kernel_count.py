@@ -23,7 +23,7 @@ from lineages import (
 )
 
 from probdb.errors import QueryError
-from probdb.ground.blocks import Reencoding
+from probdb.ground.blocks import Tosses, independent
 from probdb.ground.counting import State
 
 
@@ -82,9 +82,8 @@ def test_random_blocks():
         evidence = roots[0] if worlds.probability(roots[0]) and rng.random() < 0.3 else None
         lineage = builder.lineage(*roots, evidence=evidence)
         assert_exact(lineage, [worlds.probability(root, evidence) for root in roots])
-        reencoding = Reencoding(lineage)
-        exact = reencoding.probabilities(builder.probabilities)
-        assert reencoding.lineage.probabilities == pytest.approx([float(p) for p in exact])
+        exact = Tosses(lineage.blocks).exactly(builder.probabilities)
+        assert independent(lineage).probabilities == pytest.approx([float(p) for p in exact])
 
 
 @pytest.mark.parametrize("size", [3, 10, 49, 1000])

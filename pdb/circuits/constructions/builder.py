@@ -48,7 +48,7 @@ class Builder:
         decides = kept >= self.sinks
         return Diagram(
             ops=np.minimum(kept, Op.DECISION).astype(np.uint8),
-            variables=table[:, 0].copy(),
+            labels=table[:, 0].copy(),
             offsets=np.append(0, 2 * decides.cumsum()),
             children=kept.searchsorted(table[decides, 1:].ravel()).astype(np.int32),
             roots=kept.searchsorted(roots).astype(np.int32),

@@ -8,8 +8,7 @@ log N lighter children, and those choices tell the copies of a node apart.
 from collections.abc import Generator
 
 from ...ground.meter import Meter, memoized
-from ..diagram import Diagram
-from ..evaluation import AND, DECISION, FALSE, NOT, OR, TRUE, XOR, node_at, nodes
+from ..diagram import AND, DECISION, FALSE, NOT, OR, TRUE, XOR, Diagram
 from .builder import ONE, ZERO, Builder
 
 # A node of the DLDD, and the nodes of the FBDD that stand in for its 0-sink and its 1-sink.
@@ -22,7 +21,7 @@ def to_fbdd(diagram: Diagram, meter: Meter) -> Diagram:
 
     def convert(copy: _Copy) -> Generator[_Copy, int, int]:
         node, zero, one = copy
-        op, variable, children = node_at(diagram, node)
+        op, variable, children = diagram.node(node)
         if op in (FALSE, TRUE) or zero == one:
             return one if op == TRUE else zero
         if op == DECISION:
@@ -51,7 +50,7 @@ def _weights(diagram: Diagram, meter: Meter) -> list[int]:
     """The most tests that one assignment takes. Like a count of nodes, this is at most N and
     halves in a lighter child; unlike it, it takes linear time to find."""
     weights: list[int] = []
-    for op, _, children in nodes(diagram, meter):
+    for op, _, children in diagram.nodes(meter):
         below = [weights[child] for child in children]
         weights.append(1 + max(below) if op == DECISION else sum(below))
     return weights

@@ -5,9 +5,8 @@ Sets of rows are integers, with a bit for each row.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ...common.caching import cached_method
@@ -20,14 +19,14 @@ _Known = dict[tuple[tuple[int, ...], bytes], "Function"]
 class Function:
     """g with some of its inputs settled. Equal functions are one object."""
 
-    def __init__(self, table: NDArray[np.bool_], known: _Known) -> None:
+    def __init__(self, table: NDArray[Any], known: _Known) -> None:
         self.axes = frozenset(axis for axis, length in enumerate(table.shape) if length > 1)
-        self.constant = bool(table.flat[0])  # if there are no axes
+        self.constant = int(table.flat[0])  # if there are no axes
         self._table = table
         self._known = known
 
     @classmethod
-    def of(cls, table: NDArray[np.bool_], known: _Known) -> "Function":
+    def of(cls, table: NDArray[Any], known: _Known) -> "Function":
         links = table.ndim // 2
         for link in range(links):
             # h_kl is false anyway unless both its tables have a row.
@@ -61,7 +60,7 @@ class Residual(NamedTuple):
 class Residuals:
     """For rows that are only in groups where they have a partner."""
 
-    def __init__(self, rows: Sequence[ChainRow], table: NDArray[np.bool_]) -> None:
+    def __init__(self, rows: Sequence[ChainRow], table: NDArray[Any]) -> None:
         links = table.ndim // 2
         sides: dict[tuple[Group, int], int] = defaultdict(int)
         units, pairs = [0] * table.ndim, [0] * table.ndim

@@ -3,6 +3,7 @@
 //   core/         limits, threads, flat lists, and probabilities that keep their digits
 //   assembly/     the engine's terms, put together as a lineage
 //   formulas/     lineage, the formula of one answer, and rewrites of it
+//   circuits/     diagrams: building, evaluating and differentiating them
 //   exact/        DPLL search with a component cache; variable elimination
 //   approximate/  bounds and sampling
 //   counting/     chooses among those methods for each answer; read counting/count.hpp first
@@ -13,6 +14,7 @@
 namespace probdb {
 
 void bind_assembly(py::module_& module);
+void bind_circuits(py::module_& module);
 void bind_counting(py::module_& module);
 void bind_compiling(py::module_& module);
 
@@ -24,6 +26,7 @@ PYBIND11_MODULE(_kernel, module) {
       .def(py::init<double, double, unsigned, py::object>(), "seconds"_a, "memory"_a, "threads"_a,
            "report"_a);
   bind_assembly(module);
+  bind_circuits(module);
   bind_counting(module);
   bind_compiling(module);
 }

@@ -5,7 +5,6 @@ from lineages import Builder, Worlds, random_case
 
 from probdb.circuits.constructions.private_copies import to_fbdd
 from probdb.circuits.diagram import Op
-from probdb.circuits.evaluation import nodes
 from probdb.circuits.recording import compile_lineage
 from probdb.ground.meter import Limits, Meter
 
@@ -25,7 +24,7 @@ def test_random_dldds_become_equivalent_fbdds_within_the_bound():
         dldd, fbdd = converted(builder, root)
         seen.update(dldd.ops.tolist())
         events, tested = [], []
-        for op, variable, children in nodes(fbdd, METER):
+        for op, variable, children in fbdd.nodes(METER):
             assert op <= Op.DECISION
             below = set().union(*(tested[child] for child in children))
             assert variable not in below
@@ -35,7 +34,7 @@ def test_random_dldds_become_equivalent_fbdds_within_the_bound():
         assert events[fbdd.roots[0]] == worlds.events[root]
         size = len(dldd.ops)
         assert len(fbdd.ops) <= size * 2 ** math.log2(size) ** 2
-    assert seen == set(Op)
+    assert seen == set(Op) - {Op.CHOICE, Op.SUM}
 
 
 def test_only_the_lighter_child_is_copied():

@@ -4,11 +4,20 @@
 
 #include "compiling/rank.hpp"
 #include "core/descend.hpp"
+#include "exact/record.hpp"
+#include "exact/search.hpp"
 #include "formulas/split.hpp"
 #include "formulas/terms.hpp"
+#include "recursion/acyclic.hpp"
+#include "recursion/components.hpp"
+#include "recursion/reachability.hpp"
 
 namespace probdb {
 namespace {
+
+// Below this size, deciding one variable at a time is quick too, and gives smaller diagrams.
+constexpr size_t kWorthSearching = 12;
+constexpr double kTicksForReachability = 2e10;
 
 // Where an FBDD goes on once a formula is known to be false, and to be true.
 using Exits = std::array<uint32_t, 2>;
@@ -44,16 +53,14 @@ bool holds_on_no_rows(const Formula& formula) {
 
 class Compiler {
  public:
-  Compiler(size_t variables, bool decisions_only)
-      : decisions_only_(decisions_only), ranks_(variables) {}
+  Compiler(size_t variables, bool decisions_only, DiagramBuilder& builder)
+      : builder_(builder), decisions_only_(decisions_only), ranks_(variables), weights_(variables, {0.5, 0.5}) {}
 
   uint32_t compile(Formula formula) {
     return descend<uint32_t>(
         Frame(std::move(formula), false),
         [&](Frame& frame, std::optional<uint32_t>& node) { return step(frame, node); });
   }
-
-  DiagramBuilder builder;
 
  private:
   std::optional<Frame> step(Frame& frame, std::optional<uint32_t>& node) {
@@ -65,7 +72,7 @@ class Compiler {
       if (std::optional<Frame> callee = next_callee(frame)) return callee;
       node = nodes_[frame.entry] = close(frame);
     }
-    if (frame.negated) node = builder.negation(*node);
+    if (frame.negated) node = builder_.negation(*node);
     return std::nullopt;
   }
 
@@ -78,7 +85,7 @@ class Compiler {
     const uint32_t root = node_of(formula.root);
     const Exits exits = swapped_if(is_negated(formula.root), frame.exits);
     if (!formula.is_gate(root))
-      return root ? builder.decision(formula.id(root), exits[0], exits[1]) : exits[1];
+      return root ? builder_.decision(formula.id(root), exits[0], exits[1]) : exits[1];
     Vec<uint32_t> key = fingerprint(formula);
     key.insert(key.end(), exits.begin(), exits.end());
     const auto [entry, fresh] = cached_.intern(span_of(key));
@@ -88,13 +95,22 @@ class Compiler {
       ++worker().counts.cache_hits;
       return nodes_[entry];
     }
+    frame.split = split(formula);
+    if (const std::optional<uint32_t> node = by_search(frame)) return nodes_[entry] = *node;
     frame.entry = entry;
     choose_rule(frame);
     return std::nullopt;
   }
 
+  std::optional<uint32_t> by_search(const Frame& frame) {
+    if (frame.split || decisions_only_ || frame.formula.variables.size() <= kWorthSearching) return std::nullopt;
+    const std::optional<Formula> flat = frame.ranked ? std::nullopt : flatten(frame.formula);
+    const Formula& formula = flat ? *flat : frame.formula;
+    if (formula.is_gate(node_of(formula.root)) && !is_recordable(make_network(formula, true))) return std::nullopt;
+    return search_.record(formula, builder_);
+  }
+
   void choose_rule(Frame& frame) {
-    frame.split = split(frame.formula);
     Vec<Formula>& parts = frame.split.parts;
     if (frame.split) {
       // An FBDD visits the parts last to first, and only the one visited last keeps its exits
@@ -161,45 +177,82 @@ class Compiler {
     const Split& split = frame.split;
     Vec<uint32_t>& results = frame.results;
     const auto id = [&](Lit lit) { return frame.formula.id(node_of(lit)); };
-    if (!split) return builder.decision(id(lit_of(frame.variable)), results[0], results[1]);
+    if (!split) return builder_.decision(id(lit_of(frame.variable)), results[0], results[1]);
     if (decisions_only_) {
       uint32_t node = results.back();
       for (Lit unit : split.units) {
         const Exits exits = swapped_if(is_negated(unit), {frame.exits[split.negated], node});
-        node = builder.decision(id(unit), exits[0], exits[1]);
+        node = builder_.decision(id(unit), exits[0], exits[1]);
       }
       return node;
     }
-    for (Lit unit : split.units) {
-      const uint32_t present = builder.decision(id(unit), 0, 1);
-      results.push_back(is_negated(unit) == split.negated ? present : builder.negation(present));
-    }
+    for (Lit unit : split.units) results.push_back(builder_.literal(id(unit), is_negated(unit) == split.negated));
     // The formula and both children of an XOR are false on no rows, so no sign is left over.
-    return builder.gate(split.is_xor    ? Diagram::kXor
-                        : split.negated ? Diagram::kOr
-                                        : Diagram::kAnd,
-                        std::move(results));
+    return builder_.gate(split.is_xor    ? Op::kXor
+                        : split.negated ? Op::kOr
+                                        : Op::kAnd,
+                        results);
   }
 
+  DiagramBuilder& builder_;
   const bool decisions_only_;
   Vec<uint32_t> ranks_;  // per variable id
   Interner cached_;
   Vec<uint32_t> nodes_;  // by number in cached_; kNone until finished
+  const Weights weights_;  // which only the search reads, to no effect
+  Search search_{weights_, false};
 };
+
+struct Recording {
+  using Number = uint32_t;
+  DiagramBuilder& builder;
+
+  static Number constant(bool holds) { return holds; }
+  Number literal(uint32_t id, bool holds) { return builder.literal(id, holds); }
+  Number times(Number a, Number b) { return builder.gate(Op::kAnd, a, b); }
+  Number plus(Number a, Number b) { return builder.gate(Op::kSum, a, b); }
+};
+
+// Fills in the nodes that are still missing.
+void compile_acyclic(const Lineage& lineage, Kind kind, DiagramBuilder& builder, Vec<int32_t>& nodes) {
+  Compiler compiler(lineage.variables(), kind == Kind::kFbdd, builder);
+  Extractor extractor(lineage);
+  auto missing = nodes.begin();
+  for (int32_t root : lineage.roots) {
+    missing = std::find(missing, nodes.end(), -1);
+    worker().monitor.progress = double(missing - nodes.begin()) / double(nodes.size());
+    *missing = int32_t(compiler.compile(simplify(extractor.extract(root))));
+  }
+}
+
+void compile_program(Lineage program, Kind kind, DiagramBuilder& builder, Vec<int32_t>& nodes) {
+  Recording recording{builder};
+  const Lists groups = kind == Kind::kArithmetic ? related_roots(program) : Lists();
+  for (size_t group = 0; group < groups.size(); ++group)
+    solve_related(program, groups[group], recording, kTicksForReachability,
+                  [&](uint32_t place, Bernoulli<uint32_t> node) { nodes[place] = int32_t(node.yes); });
+  Vec<int32_t> roots;
+  for (size_t place = 0; place < nodes.size(); ++place)
+    if (nodes[place] < 0) roots.push_back(program.roots[place]);
+  program.roots = span_of(roots);
+  const WrittenLineage rest = sort_components(program);
+  const std::optional<WrittenLineage> acyclic = without_cycles(rest.view(), most_edges_for(rest.view()));
+  if (!acyclic) throw std::bad_alloc();
+  compile_acyclic(acyclic->view(), kind, builder, nodes);
+}
 
 }  // namespace
 
-Diagram compile(const Lineage& lineage, bool decisions_only) {
-  Compiler compiler(lineage.variables(), decisions_only);
-  Extractor extractor(lineage);
-  Vec<uint32_t> roots;
-  for (int32_t root : lineage.roots) {
-    worker().monitor.progress = double(roots.size()) / double(lineage.roots.size());
-    roots.push_back(compiler.compile(simplify(extractor.extract(root))));
-  }
-  Diagram diagram = compiler.builder.finish(roots);
-  worker().counts.nodes = diagram.ops.size();
-  return diagram;
+Vec<int32_t> compile(const Lineage& lineage, Kind kind, DiagramBuilder& builder) {
+  assert(lineage.evidence < 0);
+  Vec<int32_t> nodes(lineage.roots.size(), -1);
+  if (lineage.is_recursive)
+    compile_program(sort_components(lineage).view(), kind, builder, nodes);
+  else
+    compile_acyclic(lineage, kind, builder, nodes);
+  builder.finish(nodes);
+  worker().counts.nodes = builder.ops.size();
+  return nodes;
 }
 
 }  // namespace probdb

@@ -3,6 +3,7 @@
 #include "approximate/bounds.hpp"
 #include "core/descend.hpp"
 #include "exact/eliminate.hpp"
+#include "exact/record.hpp"
 #include "formulas/split.hpp"
 
 namespace probdb {
@@ -32,6 +33,12 @@ struct Frame {
   Chance decided;
   Vec<Frame> callees;  // last first
   std::optional<Interval> gathered;
+
+  // For a recording.
+  Vec<Split> peeled;  // the units that have been taken off, as literals of ids
+  Vec<uint32_t> nodes;  // of the callees so far
+  uint32_t variable = 0, node = kNone;
+  double share = 1;  // of the whole search, roughly
 
   double ticks() const { return known.exact ? 0 : plan.ticks; }
 };
@@ -84,11 +91,13 @@ uint32_t heaviest_variable(const Formula& formula, const Weights& weights) {
 // One pass over a formula. With a tolerance it settles for bounds wherever they are close enough.
 class Search::Descent {
  public:
-  Descent(Search& search, const Budget& budget, std::optional<Wide> tolerance)
-      : search_(search), weights_(search.weights_), budget_(budget), tolerance_(tolerance) {}
+  Descent(Search& search, const Budget& budget, std::optional<Wide> tolerance, DiagramBuilder* builder = nullptr)
+      : search_(search), weights_(search.weights_), budget_(budget), tolerance_(tolerance), builder_(builder) {}
+
+  uint32_t latest_node = kNone;  // of the frame that has just closed
 
   Interval run(const Formula& formula) {
-    if (tolerance_) return run(Frame(formula));
+    if (tolerance_ || builder_) return run(Frame(formula));
     // Most formulas are narrow, and then looking for anything cleverer would take longer.
     Frame root(formula);
     root.plan = Plan(formula, budget_);
@@ -105,6 +114,7 @@ class Search::Descent {
   }
 
   std::optional<Frame> step(Frame& frame, std::optional<Interval>& value) {
+    if (value && builder_) frame.nodes.push_back(latest_node);
     if (value)
       gather(frame, *value);
     else if (!gave_up_)
@@ -142,6 +152,7 @@ class Search::Descent {
       }
     }
     frame.plan = {};
+    for (Frame& callee : frame.callees) callee.share = frame.share / double(frame.callees.size());
   }
 
   static bool is_cheap(const Frame& frame) {
@@ -150,6 +161,11 @@ class Search::Descent {
   }
 
   void solve(Frame& frame) {
+    if (builder_) {
+      const auto report = [&](double share) { builder_->extrapolate(done_ + share * frame.share); };
+      frame.node = record_elimination(frame.formula, frame.plan, *builder_, report);
+      return void(frame.known.exact = true);
+    }
     frame.known =
         Interval::point(eliminate(frame.formula, weights_, frame.plan, search_.unlimited_range_));
   }
@@ -161,6 +177,8 @@ class Search::Descent {
     if (!formula.is_gate(node_of(formula.root))) {
       frame.known = Interval::point(node_of(formula.root) ? formula.chance(formula.root, weights_)
                                                           : Chance::certain(formula.root == kTrue));
+      if (builder_)
+        frame.node = node_of(formula.root) ? builder_->literal(formula.id(node_of(formula.root)), !is_negated(formula.root)) : formula.root == kTrue;
       return;
     }
     frame.key = fingerprint(formula);
@@ -182,8 +200,10 @@ class Search::Descent {
     else
       frame.if_true = units.choose(frame.if_true, frame.if_false);
     frame.weight *= units.yes;
+    for (Lit& lit : split.units) lit = lit_of(frame.formula.id(node_of(lit)), is_negated(lit));
     frame.formula = std::move(split.parts[0]);
     frame.formula.root ^= split.negated;
+    if (builder_) frame.peeled.push_back(std::move(split));
     return true;
   }
 
@@ -193,6 +213,7 @@ class Search::Descent {
     ++worker().counts.cache_hits;
     frame.known =
         Interval::point(search_.chances_[number].negated_if(is_negated(frame.formula.root)));
+    if (builder_) frame.node = signed_node(search_.nodes_[number] ^ is_negated(frame.formula.root));
     return true;
   }
 
@@ -207,6 +228,7 @@ class Search::Descent {
 
   void decide(Frame& frame, uint32_t variable) const {
     frame.kind = Frame::Kind::kDecision;
+    frame.variable = frame.formula.id(variable);
     frame.decided = frame.formula.chance(lit_of(variable), weights_);
     frame.callees.emplace_back(assume(frame.formula, lit_of(variable, true)),
                                frame.weight * frame.decided.no);
@@ -240,19 +262,40 @@ class Search::Descent {
 
   Interval close(Frame& frame) {
     if (frame.gathered) frame.known.narrow(frame.gathered->negated_if(frame.negated));
+    if (builder_) record(frame);
     const auto& [low, high, exact] = frame.known;
     if (exact && !frame.key.empty() && search_.cached_.find(span_of(frame.key)) == kNone) {
       search_.chances_.push_back(low.negated_if(is_negated(frame.formula.root)));
+      if (builder_) search_.nodes_.push_back(lit_of(frame.node, is_negated(frame.formula.root)));
       search_.cached_.intern(span_of(frame.key));
     }
     return {low.choose(frame.if_true, frame.if_false), high.choose(frame.if_true, frame.if_false),
             exact};
   }
 
+  uint32_t signed_node(Lit lit) const { return is_negated(lit) ? builder_->negation(node_of(lit)) : node_of(lit); }
+
+  void record(Frame& frame) {
+    if (!frame.gathered)
+      done_ += frame.share;
+    else if (frame.kind == Frame::Kind::kDecision)
+      frame.node = builder_->decision(frame.variable, frame.nodes[1], frame.nodes[0]);
+    else
+      frame.node = signed_node(lit_of(builder_->gate(Op::kAnd, frame.nodes), frame.negated));
+    latest_node = frame.node;
+    for (auto split = frame.peeled.rbegin(); split != frame.peeled.rend(); ++split) {
+      Vec<uint32_t> nodes{latest_node};
+      for (Lit unit : split->units) nodes.push_back(builder_->literal(node_of(unit), is_negated(unit) == split->negated));
+      latest_node = builder_->gate(split->negated ? Op::kOr : Op::kAnd, nodes);
+    }
+  }
+
   Search& search_;
   const Weights& weights_;
   const Budget& budget_;
   const std::optional<Wide> tolerance_;
+  DiagramBuilder* const builder_;
+  double done_ = 0;  // the sum of the shares of the frames that have closed
   bool gave_up_ = false;
 };
 
@@ -270,6 +313,13 @@ Interval Search::refine(const Formula& formula, double ticks) {
     if (budget.left() > 0) tolerance_ *= 0.125;
   }
   return known;
+}
+
+uint32_t Search::record(const Formula& formula, DiagramBuilder& builder) {
+  const Budget budget(INFINITY);
+  Descent descent(*this, budget, std::nullopt, &builder);
+  descent.run(formula);
+  return descent.latest_node;
 }
 
 void Search::forget() {

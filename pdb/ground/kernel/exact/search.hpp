@@ -1,9 +1,11 @@
 // Counts by search: units, independent parts, a cache of residual formulas, and decisions.
 //
 // A formula goes to dense elimination as soon as no decision makes that cheaper. Stopping loses
-// little, since finished subformulas stay in the cache for the next attempt.
+// little, since finished subformulas stay in the cache for the next attempt. The same search can
+// leave its trace as a DLDD (Huang and Darwiche, 2007).
 #pragma once
 
+#include "circuits/diagram.hpp"
 #include "formulas/formula.hpp"
 
 namespace probdb {
@@ -19,6 +21,9 @@ class Search {
   // Bounds from the branches that matter most, which get tighter from call to call.
   Interval refine(const Formula& formula, double ticks);
 
+  // The formula's node. It must be recordable (see record.hpp), and the builder always the same.
+  uint32_t record(const Formula& formula, DiagramBuilder& builder);
+
   void forget();
 
  private:
@@ -28,6 +33,7 @@ class Search {
   const bool unlimited_range_;
   Interner cached_;
   Vec<Chance> chances_;  // by number in cached_
+  Vec<Lit> nodes_;       // likewise; negated if the node is that of the negated formula
   Wide tolerance_ = 1;   // refine() does not look into a branch whose bounds are this close
 };
 

@@ -110,7 +110,7 @@ class ProgramCounter {
   void count_the_rest() {
     const auto [open, places] = rest();
     const double edges = double(open.children.size());
-    const double most = request_.tolerance ? 2e4 + 1.5 * edges : 1e6 + 20 * edges;
+    const double most = request_.tolerance ? 2e4 + 1.5 * edges : most_edges_for(open.view());
     const std::optional<WrittenLineage> acyclic = without_cycles(open.view(), most);
     if (!acyclic && !request_.tolerance) return void(out_.limit = "width");
     merge(count((acyclic ? *acyclic : open).view(), request_), places);

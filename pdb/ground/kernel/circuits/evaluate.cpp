@@ -1,0 +1,218 @@
+#include "circuits/evaluate.hpp"
+
+#include <array>
+#include <cmath>
+
+namespace probdb {
+namespace {
+
+constexpr double kRounding = 1e-14;  // the relative error that the terms of a sum may bring
+constexpr size_t kNodesPerCheck = 1 << 14;
+
+// The same node for several members of a batch, side by side for vector instructions.
+template <size_t lanes>
+struct Value {
+  std::array<double, lanes> yes, no, error;
+
+  static Value certain(bool holds) {
+    Value value;
+    for (size_t i = 0; i < lanes; ++i) value.yes[i] = holds, value.no[i] = !holds, value.error[i] = 0;
+    return value;
+  }
+  Value operator~() const { return {no, yes, error}; }
+  Value operator&(const Value& b) const {
+    Value both;
+    for (size_t i = 0; i < lanes; ++i) {
+      both.yes[i] = yes[i] * b.yes[i];
+      both.no[i] = no[i] + yes[i] * b.no[i];
+      both.error[i] = error[i] * (b.yes[i] + b.error[i]) + yes[i] * b.error[i];
+    }
+    return both;
+  }
+  Value choose(const Value& a, const Value& b) const {
+    Value mixed;
+    for (size_t i = 0; i < lanes; ++i) {
+      mixed.yes[i] = yes[i] * a.yes[i] + no[i] * b.yes[i];
+      mixed.no[i] = yes[i] * a.no[i] + no[i] * b.no[i];
+      mixed.error[i] = yes[i] * a.error[i] + no[i] * b.error[i] +
+                       error[i] * std::min(a.yes[i] + b.yes[i], a.no[i] + b.no[i]);
+    }
+    return mixed;
+  }
+};
+
+// Each term is a whole number and its smaller side, so that two terms near 1 cancel exactly.
+template <size_t lanes>
+inline Value<lanes> sum(int32_t constant, Span<int32_t> terms, const Value<lanes>* values) {
+  Value<lanes> out;
+  for (size_t i = 0; i < lanes; ++i) {
+    double whole = constant, small = 0, size = 0, error = 0;
+    for (int32_t term : terms) {
+      const double yes = values[term].yes[i], no = values[term].no[i];
+      whole += no < yes;
+      small += no < yes ? -no : yes;
+      size += std::min(yes, no);
+      error += values[term].error[i];
+    }
+    out.yes[i] = std::clamp(whole + small, 0.0, 1.0);
+    out.no[i] = std::clamp(1 - whole - small, 0.0, 1.0);
+    out.error[i] = error + kRounding * std::max(0.0, size - std::min(out.yes[i], out.no[i]));
+  }
+  return out;
+}
+
+template <size_t lanes>
+ALSO_FOR("avx2") void pass_up(const Diagram& diagram, size_t first, size_t last, const Value<lanes>* variables, Value<lanes>* values) {
+  for (size_t node = first; node < last; ++node) {
+    const Span<int32_t> below = diagram.children_of(node);
+    Value<lanes> value = Value<lanes>::certain(true);
+    switch (const Op op = Op(diagram.ops[node])) {
+      case Op::kDecision:
+        value = variables[diagram.labels[node]].choose(values[below[1]], values[below[0]]);
+        break;
+      case Op::kTrue:
+      case Op::kAnd:
+        for (int32_t child : below) value = value & values[child];
+        break;
+      case Op::kFalse:
+      case Op::kOr:
+        for (int32_t child : below) value = value & ~values[child];
+        value = ~value;
+        break;
+      case Op::kNot:
+        value = ~values[below[0]];
+        break;
+      case Op::kXor:
+      case Op::kEquiv:
+        value = values[below[0]].choose(values[below[1]], ~values[below[1]]);
+        if (op == Op::kXor) value = ~value;
+        break;
+      case Op::kChoice:
+        value = values[below[0]].choose(values[below[1]], values[below[2]]);
+        break;
+      case Op::kSum:
+        value = sum(diagram.labels[node], below, values);
+    }
+    values[node] = value;
+  }
+}
+
+// Fills `values`, and those rows of `out`, for the members from `first` on.
+template <size_t lanes>
+void evaluate_some(const Diagram& diagram, const Batch& batch, size_t first, Buffer<Value<lanes>>& values, RootValues& out) {
+  const size_t nodes = diagram.ops.size(), count = std::min(lanes, batch.members - first);
+  values.resize(nodes + batch.variables);
+  Value<lanes>* variables = values.data() + nodes;
+  for (size_t id = 0; id < batch.variables; ++id)
+    for (size_t i = 0; i < lanes; ++i) {
+      const size_t at = (first + std::min(i, count - 1)) * batch.variables + id;
+      variables[id].yes[i] = batch.present[at];
+      variables[id].no[i] = batch.absent[at];
+      variables[id].error[i] = 0;
+    }
+  for (size_t node = 0; node < nodes; node += kNodesPerCheck) {
+    spend(10 * kNodesPerCheck);
+    pass_up(diagram, node, std::min(nodes, node + kNodesPerCheck), variables, values.data());
+  }
+  for (size_t root = 0; root < diagram.roots.size(); ++root)
+    for (size_t i = 0; i < count; ++i) {
+      const Value<lanes>& value = values[diagram.roots[root]];
+      const size_t at = (first + i) * diagram.roots.size() + root;
+      const double total = value.yes[i] + value.no[i];  // so that rounding cannot pass 1
+      out.probabilities[at] = value.yes[i] / total;
+      out.complements[at] = value.no[i] / total;
+      out.errors[at] = value.error[i];
+    }
+}
+
+RootValues room_for(size_t size) { return {Vec<double>(size), Vec<double>(size), Vec<double>(size)}; }
+
+template <size_t lanes>
+RootValues evaluate_all(const Diagram& diagram, const Batch& batch) {
+  RootValues out = room_for(batch.members * diagram.roots.size());
+  std::vector<Buffer<Value<lanes>>> memories(worker().monitor.threads);
+  parallel_for((batch.members + lanes - 1) / lanes, worker().monitor.threads, [&](size_t i, unsigned thread) {
+    evaluate_some(diagram, batch, i * lanes, memories[thread], out);
+  });
+  return out;
+}
+
+struct Adjoint {
+  double value = 0, magnitude = 0;
+
+  // The factor is a difference, of two numbers that are not negative.
+  void add(Adjoint from, double gain, double loss = 0) {
+    value += from.value * (gain - loss);
+    magnitude += from.magnitude * (gain + loss);
+  }
+};
+
+}  // namespace
+
+RootValues evaluate(const Diagram& diagram, const Batch& batch) {
+  return batch.members > 2 ? evaluate_all<4>(diagram, batch) : evaluate_all<1>(diagram, batch);
+}
+
+Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> weights) {
+  const size_t nodes = diagram.ops.size();
+  Buffer<Value<1>> values;
+  Gradient out{{}, {}, room_for(diagram.roots.size())};
+  evaluate_some(diagram, batch, 0, values, out.roots);
+  Vec<Adjoint> adjoints(values.size());  // as there, the variables follow the nodes
+  const bool divides = weights.size() < diagram.roots.size();
+  const double divisor = divides ? out.roots.probabilities.back() : 1;
+  for (size_t i = 0; i < weights.size(); ++i) {
+    const Adjoint weight{weights[i] / divisor, std::abs(weights[i]) / divisor};
+    adjoints[diagram.roots[i]].add(weight, 1);
+    if (divides) adjoints[diagram.roots[weights.size()]].add(weight, 0, out.roots.probabilities[i] / divisor);
+  }
+
+  Vec<double> before;
+  for (size_t node = nodes; node-- > 0;) {
+    if (node % kNodesPerCheck == 0) spend(20 * kNodesPerCheck);
+    const Adjoint own = adjoints[node];
+    const Span<int32_t> below = diagram.children_of(node);
+    const auto choose = [&](size_t test, size_t then, size_t otherwise) {
+      const Value<1>&a = values[then], &b = values[otherwise];
+      adjoints[test].add(own, a.yes[0] * b.no[0], a.no[0] * b.yes[0]);
+      adjoints[then].add(own, values[test].yes[0]);
+      adjoints[otherwise].add(own, values[test].no[0]);
+    };
+    switch (const Op op = Op(diagram.ops[node])) {
+      case Op::kDecision:
+        choose(nodes + diagram.labels[node], below[1], below[0]);
+        break;
+      case Op::kChoice:
+        choose(below[0], below[1], below[2]);
+        break;
+      case Op::kNot:
+        adjoints[below[0]].add(own, 0, 1);
+        break;
+      case Op::kSum:
+        for (int32_t child : below) adjoints[child].add(own, 1);
+        break;
+      case Op::kXor:
+      case Op::kEquiv:
+        for (int side : {0, 1}) {
+          const Value<1> other = op == Op::kXor ? ~values[below[!side]] : values[below[!side]];
+          adjoints[below[side]].add(own, other.yes[0], other.no[0]);
+        }
+        break;
+      default: {  // a child matters where none of the others decides; nothing is divided
+        const auto passes = [&](size_t i) { return (op == Op::kAnd ? values[below[i]].yes : values[below[i]].no)[0]; };
+        if (before.size() < below.size()) before.resize(below.size());
+        double product = 1;
+        for (size_t i = 0; i < below.size(); ++i) product = (before[i] = product) * passes(i);
+        product = 1;
+        for (size_t i = below.size(); i-- > 0; product *= passes(i)) adjoints[below[i]].add(own, before[i] * product);
+      }
+    }
+  }
+  for (size_t id = nodes; id < adjoints.size(); ++id) {
+    out.values.push_back(adjoints[id].value);
+    out.magnitudes.push_back(adjoints[id].magnitude);
+  }
+  return out;
+}
+
+}  // namespace probdb
