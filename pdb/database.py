@@ -118,7 +118,8 @@ class Database:
         """How a query would be answered, and why. It is run only if `analyze`."""
         from .explain.building import explain
 
-        with self._opened(text, params, method=method, deadline=deadline) as task:
+        options = self._options(method=method, deadline=deadline)
+        with pipeline.opened(self._catalog, text, params, options, explains=True) as task:
             return explain(task, analyze)
 
     def compile(

@@ -24,6 +24,7 @@ LAYERS = """
     ground
     circuits
     lifted
+    worlds
     spark
     execution
     explain

@@ -33,6 +33,8 @@ class Options:
     # than `threshold`, will be discarded, so a route need not finish or return them.
     top: int | None = None
     threshold: float | None = None
+    # Whether an answer that no sample has shown is wanted too, for its upper bound.
+    keeps_unseen: bool = False
     progress: Progress | None = None
 
     def __post_init__(self) -> None:

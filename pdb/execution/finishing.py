@@ -40,11 +40,10 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
 
     The answers behind an expectation may be summed already, to a total for each group.
     """
-    wide = expectations(statement, answers, options.numbers) if statement.sums else answers[0]
+    wide = expectations(statement, answers, options) if statement.moments else answers[0]
     if not wide.count and not statement.group_types:
-        *values, zero = ([as_number(0, options.numbers)] for _ in statement.queries)
         bounds = wide.bounds and Bounds([0.0], [0.0])
-        wide = replace(wide, values=values, probabilities=zero, bounds=bounds)
+        wide = replace(wide, probabilities=[as_number(0, options.numbers)], bounds=bounds)
     if 0 < wide.count <= _FEW_ROWS and wide.bounds is None:
         tidied = [_tidy(p) if isinstance(p, float) else p for p in listed(wide.probabilities)]
         wide = replace(wide, probabilities=tidied)
@@ -74,24 +73,30 @@ def _passes(statement: Statement, wide: Answers, test: Cutoff | str) -> list[Any
     if isinstance(test, str):
         return _evaluate(statement, wide, f"CAST({test} AS BOOLEAN)")
     holds, values = _COMPARISONS[test.operator], _numeric(wide, test.position)
-    if values and not isinstance(values[0], float) and math.isfinite(test.value):
+    if any(isinstance(value, Fraction) for value in values) and math.isfinite(test.value):
         exact = as_number(test.value, "rational")
-        return [holds(value, exact) for value in values]
+        return [value is not None and holds(value, exact) for value in values]
     cutoff = float(test.value)
     slack = _ROUNDING * min(abs(cutoff), abs(1 - cutoff)) if math.isfinite(cutoff) else 0
-    return [holds(cutoff if abs(value - cutoff) <= slack else value, cutoff) for value in values]
+    return [
+        value is not None and holds(cutoff if abs(value - cutoff) <= slack else value, cutoff)
+        for value in values
+    ]
 
 
 def _numeric(wide: Answers, position: int) -> list[Any]:
-    """A column of probabilities or expectations, as floats or Fractions."""
+    """A column of probabilities or expectations, as floats, Fractions or None."""
     values = listed(wide.columns[position])
-    if not values or isinstance(values[0], float | Fraction | int):
+    if isinstance(next((v for v in values if v is not None), 0), float | Fraction | int):
         return values
     if not all(getattr(value, "is_number", True) for value in values):
         raise QueryError(
             "A symbolic probability has no size, so HAVING, ORDER BY and expressions cannot use it."
         )
-    return [Fraction(str(v)) if getattr(v, "is_Rational", True) else float(v) for v in values]
+    return [
+        v if v is None else Fraction(str(v)) if getattr(v, "is_Rational", True) else float(v)
+        for v in values
+    ]
 
 
 def _ordered(statement: Statement, wide: Answers) -> Positions:
@@ -112,7 +117,7 @@ def _most_probable_first(wide: Answers, must_rank: bool) -> Positions:
     chances = wide.probabilities
     try:
         if isinstance(chances, list) or wide.count <= _FEW_ROWS:
-            chances = _numeric(wide, -1)
+            chances = [-math.inf if value is None else value for value in _numeric(wide, -1)]
     except QueryError:
         if must_rank:
             raise QueryError(
@@ -156,7 +161,8 @@ def _evaluate(statement: Statement, wide: Answers, sql: str) -> list[Any]:
         if f'"{i}"' in sql:
             columns.append(f'unnest(CAST(? AS {type_name}[])) AS "{i}"')
             is_value = i < len(statement.group_types)
-            values.append(listed(wide.columns[i]) if is_value else [*map(float, _numeric(wide, i))])
+            cells = listed(wide.columns[i]) if is_value else _numeric(wide, i)
+            values.append([c if is_value or c is None else float(c) for c in cells])
     select = f"SELECT {sql} FROM (SELECT {', '.join(columns)}) ORDER BY position"
     try:
         with duckdb.connect(config=_ISOLATED) as scratch, deadline.cancelling(scratch.interrupt):

@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from ..load.in_place import Sources
 
 
-def read_together(texts: Sequence[str], params: Parameters, store: Store) -> list[Statement]:
+def read_together(
+    texts: Sequence[str], params: Parameters, store: Store, may_sample: bool
+) -> list[Statement]:
     """A query, then perhaps its evidence. A list of parameters must hold none that is unused."""
     shared = Positional(params) if isinstance(params, list | tuple) else params
     names, statements = Names(store), []
     for text in texts:
-        statements.append(read(text, shared, names))
+        statements.append(read(text, shared, names, may_sample))
         names.rules |= {fold(rule.name): rule for rule in statements[-1].rules}
     if isinstance(shared, Positional):
         shared.require_all_used()

@@ -6,14 +6,17 @@ Every method of `Database` that takes a query starts with `opened`. `query` goes
 `explain` may stop after parsing; `compile`, `influence` and `spark_frame` leave before `finish`.
 """
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from ..common import deadline
 from ..common.answers import Answers
 from ..common.options import Options
-from ..errors import LimitError, warn_of_uncertainty
+from ..errors import LimitError, QueryError, warn_of_uncertainty
 from ..parse.literals import Parameters
+from ..parse.statement import HOW_TO_SAMPLE
 from ..storage.store import Store
 from .finishing import finish
 from .names import read_together
@@ -21,14 +24,22 @@ from .result import Result
 from .routing import route
 from .task import Task
 
+_SECONDS_BEFORE_SAMPLING = 3
+
 
 @contextmanager
 def opened(
-    store: Store, text: str, params: Parameters, options: Options, given: str | None = None
+    store: Store,
+    text: str,
+    params: Parameters,
+    options: Options,
+    given: str | None = None,
+    explains: bool = False,
 ) -> Iterator[Task]:
     """The parsed query. While this lasts, the data stands still and the deadline runs."""
     with deadline.within(options.deadline), store.engine.snapshot(), deadline.enforced():
-        statements = read_together([text] if given is None else [text, given], params, store)
+        texts = [text] if given is None else [text, given]
+        statements = read_together(texts, params, store, explains or options.accepts_error)
         task = Task.of(store, statements, options)
         for message in task.warnings():
             warn_of_uncertainty(message)
@@ -37,9 +48,37 @@ def opened(
 
 def answer(task: Task) -> Answers:
     """The rows of the result. Where a limit was reached, they say so and hold bounds."""
+    statement, options = task.statement, task.options
+    if statement.refusal or (statement.per_world and options.method == "approx"):
+        return _from_sampled_worlds(task)
+    if not (statement.per_world and options.accepts_error and options.method == "auto"):
+        return _routed(task)
+    # Aggregates are exact where that is cheap.
+    brief = min((options.timeout or math.inf) / 4, _SECONDS_BEFORE_SAMPLING)
+    with suppress(LimitError):
+        if not (
+            answers := _routed(replace(task, options=replace(options, timeout=brief)))
+        ).limit_reached:
+            return answers
+    return _from_sampled_worlds(task)
+
+
+def _routed(task: Task) -> Answers:
     task = task.read_once()
-    each = [route(task, query, total) for query, total in task.parts()]
+    each = [route(task, query, moment) for query, moment in task.parts()]
     return finish(task.statement, each, task.options)
+
+
+def _from_sampled_worlds(task: Task) -> Answers:
+    from ..worlds.estimates import estimate
+
+    task = replace(task, statement=task.statement.per_world or task.statement).read_once()
+    statement, options = task.statement, task.options
+    if not options.accepts_error:
+        raise QueryError(f"{statement.refusal} {HOW_TO_SAMPLE}")
+    if options.method not in ("auto", "approx"):
+        raise QueryError(f'{statement.refusal} Only method="auto" or "approx" can estimate it.')
+    return finish(statement, estimate(task.engine, statement, task.given, options), options)
 
 
 def result_of(task: Task) -> Result:

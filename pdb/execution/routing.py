@@ -11,9 +11,10 @@ from ..common.columns import listed
 from ..common.options import Options
 from ..errors import LimitError, LineageTooLarge, UnsafeQueryError
 from ..lifted.route import Planned, answer_by_plan, answer_given
+from ..logic.aggregation import aggregations
 from ..logic.formula import conjunction
 from ..logic.query import Query
-from ..parse.statement import Sum
+from ..parse.statement import Moment
 from ..planner.plan import Verdict
 from ..planner.reasons import reason_for
 from ..planner.verdicts import decide, decides_quickly
@@ -27,16 +28,20 @@ _FEW_ROWS = 20_000
 _BRIEF_SECONDS = 2
 
 
-def route(task: Task, query: Query, total: Sum | None) -> Answers:
+def route(task: Task, query: Query, moment: Moment | None) -> Answers:
     """The answers to one of a task's queries: at least those that can reach its result."""
     statement, options = task.statement, task.options
     if options.numbers != "float":
         task.engine.require(f'numbers="{options.numbers}"')
     top, threshold = statement.within_reach(options.top), statement.threshold
     options = replace(options, top=top, threshold=threshold)
-    if total is not None:  # a sum is within epsilon only if every one of its terms is
-        options = replace(options, delta=max(options.delta / _MOST_TERMS, math.ulp(0)))
-    return _answer(task.engine, query, options, task.given, total)
+    if moment is not None and moment.is_linear:  # a sum is within its error if each term is
+        delta = max(options.delta / _MOST_TERMS, math.ulp(0))
+        options = replace(options, delta=delta, keeps_unseen=True)
+    elif moment is not None:
+        method = "dldd" if options.method == "approx" else options.method
+        options = replace(options, method=method, epsilon=None, margin=None)
+    return _answer(task.engine, query, options, task.given, moment)
 
 
 def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
@@ -65,11 +70,15 @@ def _joint(query: Query, given: Query | None) -> Query:
 
 
 def _answer(
-    engine: Engine, query: Query, options: Options, given: Query | None, total: Sum | None
+    engine: Engine, query: Query, options: Options, given: Query | None, moment: Moment | None
 ) -> Answers:
     if options.numbers == "float" and any(table.symbolic for table in _joint(query, given).tables):
         return _from_fractions(engine, query, options, given)
     started = perf_counter()
+    if aggregations(query.body) and (
+        whole := _by_distribution(engine, query, options, given, moment)
+    ):
+        return replace(whole, seconds={"aggregating": perf_counter() - started})
     if options.method == "auto" and (early := _grounded_if_easier(engine, query, options, given)):
         spent = perf_counter() - started - sum(early.seconds.values())
         return replace(early, seconds={"planning": spent} | early.seconds)
@@ -78,11 +87,25 @@ def _answer(
     if not plans:
         answers = _grounded(engine, query, options, given)
     elif given is None:
-        answers = answer_by_plan(engine, plans[0], options, total)
+        answers = answer_by_plan(engine, plans[0], options, moment)
     else:
         answers = answer_given(engine, plans[0], plans[1], options)
     stages = answers.seconds or {"running SQL": perf_counter() - planned}
     return replace(answers, seconds={"planning": planned - started} | stages)
+
+
+def _by_distribution(
+    engine: Engine, query: Query, options: Options, given: Query | None, moment: Moment | None
+) -> Answers | None:
+    from ..ground.aggregates.route import LoneAggregation
+
+    if options.method in ("fbdd", "approx") or options.numbers == "symbolic":
+        return None
+    lone = LoneAggregation.of(engine, query, given.body if given else None)
+    if lone is None or (options.method == "lifted" and not lone.scanned):
+        return None
+    check_query(engine, _joint(query, given))
+    return lone.answers(engine, options, moment)
 
 
 def _grounded_if_easier(

@@ -9,7 +9,7 @@ from ..errors import QueryError
 from ..logic.program import with_tables
 from ..logic.query import Query
 from ..logic.schema import Table
-from ..parse.statement import Statement, Sum
+from ..parse.statement import Moment, Statement
 from ..storage.engine import Engine
 from ..storage.store import Store
 
@@ -25,7 +25,7 @@ class Task:
     def of(cls, store: Store, statements: Sequence[Statement], options: Options) -> Self:
         """`statements` are the query's and, if there is any, the evidence's."""
         statement, *rest = statements
-        if options.top is not None and statement.sums:
+        if options.top is not None and statement.moments:
             raise QueryError("top does not combine with expected(). Use ORDER BY and LIMIT.")
         given = _only_query(rest[0], "given") if rest else None
         if given and given.head:
@@ -45,9 +45,9 @@ class Task:
         queries = [*self.statement.queries, *filter(None, [self.given])]
         return list(dict.fromkeys(table for query in queries for table in query.tables))
 
-    def parts(self) -> Iterator[tuple[Query, Sum | None]]:
+    def parts(self) -> Iterator[tuple[Query, Moment | None]]:
         """The statement's queries, each with the expectation that sums its answers, if any."""
-        return zip(self.statement.queries, self.statement.sums or [None], strict=True)
+        return zip(self.statement.queries, self.statement.moments or [None], strict=True)
 
     def only_query(self, asker: str) -> Query:
         """For what works on answers as they are, with nothing to sum, filter or cut."""
@@ -75,6 +75,8 @@ class Task:
 
 
 def _only_query(statement: Statement, asker: str) -> Query:
-    if statement.sums or statement.having or statement.limit is not None or statement.offset:
+    if statement.moments or statement.having or statement.limit is not None or statement.offset:
         raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
+    if statement.refusal:
+        raise QueryError(f"{asker} cannot be estimated from sampled worlds. {statement.refusal}")
     return statement.queries[0]

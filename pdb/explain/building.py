@@ -103,14 +103,14 @@ def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
 def _sql(engine: Engine, statement: Statement, each: list[Planned]) -> str:
     """The plans alone, under a comment that names what `finishing` would do to their rows."""
     later = {
-        "the sums for expected()": statement.sums,
+        "the sums for expected()": statement.moments,
         "HAVING": statement.having,
         "ORDER BY": statement.order and not statement.most_probable_first,
         "LIMIT": statement.limit is not None or statement.offset,
         "the final SELECT list": statement.outputs is not None,
     }
     left = ", ".join(step for step, needed in later.items() if needed)
-    names = statement.columns if statement.outputs is None and not statement.sums else None
+    names = statement.columns if statement.outputs is None and not statement.moments else None
     comment = f"-- This gives the probabilities. Still to be applied: {left}.\n" if left else ""
     return comment + ";\n".join(plan_sql(engine, one, names) for one in each)
 

@@ -24,6 +24,7 @@ Columns = Mapping[str, NDArray[Any]]
 Nodes = NDArray[np.int32]
 
 _FALSE_AND_TRUE = np.array([0, 1], np.int32)
+_NO_TABLE = 2**20  # in place of a table's number, for variables that are not rows
 _INPUT = -1  # in a wire's code, in place of a gate
 
 
@@ -44,6 +45,24 @@ class Assembler:
         self._nodes: dict[AnyRelation, Nodes] = {}  # by their numbers in SQL
         self._terms = 0
         self._is_recursive = False
+        self.gate = self._builder.gate
+
+    def nodes_of(self, relation: AnyRelation) -> Nodes:
+        return self._nodes[relation]
+
+    def choices(self, groups: NDArray[Any], masses: NDArray[Any]) -> Nodes:
+        """New nodes with these probabilities, of which exactly one holds in each group."""
+        return self._builder.choices(_NO_TABLE, groups, masses)
+
+    def add_options(
+        self, relation: AnyRelation, owners: NDArray[Any], places: NDArray[Any], options: Nodes
+    ) -> None:
+        """Each of the relation's nodes holds where one of the options that it owns does."""
+        wire = [(_INPUT, 0)]
+        self._nodes[relation] = self._builder.add_terms([owners], [(places, options)], wire)[0]
+
+    def lineage_of(self, nodes: Nodes) -> Lineage:
+        return self._finished(nodes, has_evidence=False).lineage
 
     def reserve(self, relation: Recursive, count: int) -> None:
         """So that terms can name its nodes before it has terms itself."""
@@ -71,8 +90,10 @@ class Assembler:
     def finish(self, roots: Sequence[Relation]) -> Assembly:
         """With a root for each node of `roots[0]`, and `roots[1]`, if any, as the evidence."""
         wanted = np.concatenate([self._nodes[root] for root in roots])
+        return self._finished(wanted, has_evidence=len(roots) > 1)
+
+    def _finished(self, wanted: Nodes, has_evidence: bool) -> Assembly:
         (tables, ids, blocks), arrays, nodes = self._builder.finish(wanted)
-        has_evidence = len(roots) > 1
         lineage = Lineage(
             *arrays,
             roots=nodes[:-1] if has_evidence else nodes,

@@ -15,7 +15,7 @@ from ..logic.schema import ROW_ID, Table
 from ..sql import trees
 from ..sql.trees import Tree
 from .lineage import Gate
-from .relations import Recursive, Relation, Wire, in_order
+from .relations import Aggregated, Recursive, Relation, Wire, in_order, wired_from
 
 # Smaller tables are fetched about as fast as they are summed.
 _WORTH_COLLAPSING = 2**16
@@ -30,12 +30,29 @@ def mark_collapsible(roots: Sequence[Relation], rows: Mapping[str, float]) -> No
     # A merged complement can underflow, which would make unlikely evidence impossible.
     evidence = in_order(roots[1:])
     for relation in relations:
+        if isinstance(relation, Aggregated) and relation not in evidence:
+            relation.collapsed = _stands_apart(relation, roots)
         is_free = relation not in evidence and not isinstance(relation, Recursive)
         for join in relation.members if is_free else ():
             if len(join.atoms) == 1 and _has_one_term_per_row(join, join.atoms[0]):
                 table = join.atoms[0].table
                 independent = uses[table] == 1 and table.exclusive is None and not table.symbolic
                 join.collapsed = independent and rows[table.source] >= _WORTH_COLLAPSING
+
+
+def _stands_apart(relation: Aggregated, roots: Sequence[Relation]) -> bool:
+    below, beside = wired_from([relation]), wired_from(roots, but=relation)
+    own, others = (
+        {
+            item.table
+            for each in side
+            for join in each.members
+            for item in join.inputs
+            if isinstance(item, Atom)
+        }
+        for side in (below, beside)
+    )
+    return own.isdisjoint(others) and not any(isinstance(each, Recursive) for each in below)
 
 
 def _has_one_term_per_row(relation: Relation, atom: Atom) -> bool:

@@ -6,17 +6,19 @@ a tag tells whose a row is.
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 from sqlglot import exp
 
-from ..errors import LimitError
+from ..errors import Error, LimitError
 from ..logic.formula import Computed
 from ..sql import trees
 from ..sql.trees import Tree, select_from
+from ..storage.engine import Engine
 from .relations import Recursive, Relation, Use
 from .selects import Selects, key_fields
 
-TOO_LONG = "probdb: a value grows without end"
+_TOO_LONG = "probdb: a value grows without end"
 _TAG = "tag"
 # Only rules that compute new values can go on for ever, so only they are held to these.
 _MOST_FACTS, _FACTS_PER_ROW = 100_000, 10
@@ -27,13 +29,26 @@ class FixedPoint:
     def __init__(self, selects: Selects, stratum: list[Recursive]) -> None:
         self._selects, self._stratum = selects, stratum
 
-    def start(self) -> exp.Query:
+    def find(self, engine: Engine, rows: float, stored: ExitStack) -> str:
+        """The shared table. `rows` is the size of the largest table that the query reads."""
+        most = int(max(_MOST_FACTS, _FACTS_PER_ROW * rows)) if self._computes() else None
+        try:
+            table = stored.enter_context(
+                engine.fixed_point(self._start(), self._step, most and most + 1)
+            )
+        except Error as error:
+            raise self._endless(most) if most and _TOO_LONG in str(error) else error from None
+        if most and engine.rows(f"SELECT count(*) FROM {table}")[0][0] > most:
+            raise self._endless(most)
+        return table
+
+    def _start(self) -> exp.Query:
         """The facts that need no others."""
         exits = [(relation, step) for relation, step in self._steps() if not self._premises(step)]
         selects = [self._shared(relation, self._selects.keys(step)) for relation, step in exits]
         return trees.union_all(selects or [self._shared(None, None)])
 
-    def step(self, latest: str, known: str) -> exp.Query:
+    def _step(self, latest: str, known: str) -> exp.Query:
         """The facts that follow from one of the `latest` and any that are `known`."""
         selects = []
         for relation, step in self._steps():
@@ -53,11 +68,7 @@ class FixedPoint:
         select = exp.select(*columns or [trees.field(_TAG)]).from_(exp.to_table(table), copy=False)
         return select.where(trees.field(_TAG).eq(number), copy=False)
 
-    def most_facts(self, rows: float) -> int | None:
-        """`rows` is the size of the largest table that the query reads."""
-        return int(max(_MOST_FACTS, _FACTS_PER_ROW * rows)) if self._computes() else None
-
-    def endless(self, most: int) -> LimitError:
+    def _endless(self, most: int) -> LimitError:
         return LimitError(
             f"The recursion of {self._stratum[0].name} has made more than {most:,} rows, or a "
             f"value of more than {_LONGEST_VALUE:,} characters, with every uncertain row present. "
@@ -99,4 +110,4 @@ def _can_grow(type_name: str) -> bool:
 
 def _within_length(value: Tree) -> Tree:
     is_long = f"length(CAST($1 AS VARCHAR)) > {_LONGEST_VALUE}"
-    return trees.instantiated(f"if({is_long}, error('{TOO_LONG}'), $1)", [value])
+    return trees.instantiated(f"if({is_long}, error('{_TOO_LONG}'), $1)", [value])

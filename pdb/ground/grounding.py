@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,22 +17,25 @@ from numpy.typing import NDArray
 from sqlglot import exp
 
 from ..common.columns import ROWS_AT_ONCE, Row, Values, taken, to_columns, to_rows
-from ..errors import Error
+from ..common.options import Options
 from ..logic.formula import FALSE, Atom, Formula
 from ..logic.program import stored_atoms
 from ..logic.query import Query
 from ..logic.schema import Table
 from ..sql import trees
+from ..sql.joins import Join
 from ..storage.engine import Engine
 from ..storage.fetching import rows_by_id
+from .aggregates.nested import OUTCOME, possible_rows
 from .answer_codes import AnswerCodes
 from .assembly import Assembler, Assembly
 from .collapsing import mark_collapsible
-from .fixed_points import TOO_LONG, FixedPoint
+from .fixed_points import FixedPoint
 from .joining import Relations
 from .lineage import Lineage
+from .meter import limits_of
 from .one_answer import restricted_to
-from .relations import AnyRelation, Recursive, Relation, Use
+from .relations import Aggregated, AnyRelation, Recursive, Relation, Use
 from .selects import NODE, Selects, has_table, in_key_order, is_constant, key_fields
 from .sizes import Room, Sizes, count_rows
 
@@ -78,28 +82,46 @@ def ground(
     *,
     simplify: bool = False,
     room: Room | None = None,
+    timeout: float | None = 60,
 ) -> Grounding:
     """The lineage of every answer, or of the one `answer`, with `given` as its evidence.
 
     With `simplify`, the lineage is good only for counting: rows of probability 0 or 1 become
-    constants, and one variable may stand for several rows.
+    constants, and one variable may stand for several rows. `timeout` is for aggregates.
     """
     with engine.snapshot():
         asked = query if answer is None else restricted_to(engine, query, answer)
-        grounding = _ground(engine, asked, given, simplify, room)
+        grounding = _ground(engine, asked, given, simplify, room, timeout)
     if answer is None or grounding.answers:
         return grounding
     never = replace(grounding.lineage, roots=np.array([_false(grounding.lineage)], np.int32))
     return replace(grounding, values=to_columns([answer], len(answer)), lineage=never)
 
 
+def stored_lineage(
+    engine: Engine,
+    selects: Selects,
+    rows: Mapping[str, int],
+    timeout: float | None,
+    stored: ExitStack,
+) -> Lineage:
+    """For counting, with a root for each node of the first relation, whose table stays `stored`."""
+    grounder = _Grounder(engine, selects, rows, None, True, timeout, stored)
+    return grounder.run(with_answers=False)[1].lineage
+
+
 def _ground(
-    engine: Engine, query: Query, given: Formula | None, simplify: bool, room: Room | None
+    engine: Engine,
+    query: Query,
+    given: Formula | None,
+    simplify: bool,
+    room: Room | None,
+    timeout: float | None,
 ) -> Grounding:
     rows = table_sizes(engine, query, given)
     selects = plan_joins(query, given, simplify, rows)
     with ExitStack() as stored:
-        values, assembly = _Grounder(engine, selects, rows, room, simplify, stored).run()
+        values, assembly = _Grounder(engine, selects, rows, room, simplify, timeout, stored).run()
     lineage = assembly.lineage
     if query.head and not (possible := lineage.roots != _false(lineage)).all():
         kept = np.flatnonzero(possible)
@@ -116,20 +138,24 @@ class _Grounder:
         rows: Mapping[str, int],
         room: Room | None,
         simplify: bool,
+        timeout: float | None,
         stored: ExitStack,
     ) -> None:
+        self._timeout = timeout
         self._engine, self._selects, self._rows, self._stored = engine, selects, rows, stored
         self._sizes = Sizes(engine, selects, rows, room)
         self._assembler = Assembler(simplify, engine.threads())
 
-    def run(self) -> tuple[list[Values], Assembly]:
+    def run(self, with_answers: bool = True) -> tuple[list[Values], Assembly]:
         """The answers and their lineage."""
         selects, values = self._selects, []
         for relation in selects.relations:
-            if relation is selects.roots[0] and relation.keys:
+            if relation is selects.roots[0] and relation.keys and with_answers:
                 values = self._ground_answers(selects.roots[0])
             elif isinstance(relation, Recursive):
                 self._find_facts(relation.stratum)
+            elif isinstance(relation, Aggregated):
+                self._aggregate(relation)
             else:
                 self._sizes.check(relation)
                 self._store(relation)
@@ -163,14 +189,7 @@ class _Grounder:
         if stratum[0] in self._sizes.nodes:
             return
         engine, facts = self._engine, FixedPoint(self._selects, stratum)
-        most = facts.most_facts(max(self._rows.values(), default=0))
-        try:
-            found = engine.fixed_point(facts.start(), facts.step, most and most + 1)
-            table = self._stored.enter_context(found)
-        except Error as error:
-            raise facts.endless(most) if most and TOO_LONG in str(error) else error from None
-        if most and self._count(table) > most:
-            raise facts.endless(most)
+        table = facts.find(engine, max(self._rows.values(), default=0), self._stored)
         for relation in stratum:
             self._sizes.nodes[relation] = 1
             if has_table(relation):
@@ -178,6 +197,19 @@ class _Grounder:
                 self._keep(relation, engine.render(nodes))
             if relation in self._selects.wired:
                 self._assembler.reserve(relation, self._sizes.nodes[relation])
+
+    def _aggregate(self, relation: Aggregated) -> None:
+        engine, selects, assembler = self._engine, self._selects, self._assembler
+        limits = limits_of(engine, Options(timeout=self._timeout))
+        rows, options = possible_rows(engine, selects, relation, assembler, limits, self._stored)
+        self._keep(relation, engine.render(selects.nodes(relation, rows.copy())))
+        join, keys = Join(), key_fields(relation.keys)
+        aliases = {OUTCOME: join.add_relation(rows, keys)}
+        aliases[NODE] = join.add_relation(selects.name(relation), keys)
+        pairs = engine.arrays(
+            engine.render(join.select(list(starmap(trees.field, aliases.items()))))
+        )
+        assembler.add_options(relation, pairs[NODE], pairs[OUTCOME], options)
 
     def _store(self, relation: AnyRelation) -> None:
         self._sizes.nodes[relation] = 1

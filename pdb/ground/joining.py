@@ -7,18 +7,22 @@ from typing import cast
 
 from ..errors import QueryError
 from ..logic import scoping
+from ..logic.aggregation import Aggregation
 from ..logic.demand import on_demand
 from ..logic.formula import (
     FALSE,
+    NULL,
     TRUE,
     And,
     Atom,
     Condition,
     Const,
+    Equal,
     Exists,
     Formula,
     Not,
     Or,
+    Test,
     Var,
     Xor,
     atoms_of,
@@ -36,7 +40,18 @@ from ..logic.schema import Column, Table
 from ..logic.simplify import conjuncts, without_constants
 from ..logic.unfolding import specialised, with_plain_atoms
 from .lineage import Gate
-from .relations import AnyRelation, Domain, Input, Recursive, Relation, Truth, Union, Use, Wire
+from .relations import (
+    Aggregated,
+    AnyRelation,
+    Domain,
+    Input,
+    Recursive,
+    Relation,
+    Truth,
+    Union,
+    Use,
+    Wire,
+)
 
 # A subformula with fewer terms is grounded whole: narrowing it would cost more than it saves.
 _WORTH_NARROWING = 2**16
@@ -77,9 +92,12 @@ class Relations:
 
     def of_derived(self, atom: Atom) -> Use:
         """The one relation of the table that a plain atom names."""
-        if atom.table.definition not in self._derived:
+        definition = atom.table.definition
+        if isinstance(definition, Aggregation) and definition not in self._derived:
+            self._derived[definition] = self._aggregated(definition), range(len(atom.terms))
+        elif definition not in self._derived:
             self._define_stratum(stratum_of(atom.table))
-        relation, places = self._derived[atom.table.definition]
+        relation, places = self._derived[definition]
         return Use(relation, cast(tuple[Var, ...], tuple(atom.terms[place] for place in places)))
 
     def named(self, domain: Use, part: Formula) -> Atom:
@@ -139,6 +157,25 @@ class Relations:
         if len(links) < 3 or any(map(_selects, filters)) or any(a.table.keys for a in atoms):
             return False
         return min(sizes) ** 2 >= _WORTH_NARROWING and max(sizes) < _SELECTIVE * min(sizes)
+
+    def _aggregated(self, aggregation: Aggregation) -> Aggregated:
+        body, inputs = aggregation.body, aggregation.inputs
+        context = scoping.relaxed(aggregation.context, frozenset())
+        if not bound_variables(body) >= inputs.keys():
+            body = conjunction([body, context])
+        rows = self.root(body, list(inputs), list(inputs.values()))
+        if not rows.keys:  # there are none, but their table needs its columns
+            never = conjunction(
+                [*(Equal(variable, NULL) for variable in inputs), Test("false", ())]
+            )
+            rows = self.root(never, list(inputs), list(inputs.values()))
+        groups = None
+        if aggregation.is_total and aggregation.head:
+            types = [inputs[variable] for variable in aggregation.head]
+            groups = Use(self.root(context, aggregation.head, types), aggregation.head)
+        width = len(aggregation.head) + len(aggregation.aggregates)
+        keys = tuple(Var(f"column {place}") for place in range(width))
+        return Aggregated(keys, aggregation, rows, groups, _ALWAYS)
 
     def _define_stratum(self, tables: Sequence[Table]) -> None:
         own = [fixpoint_of(table) for table in tables]

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ..logic.aggregation import Aggregation
 from ..logic.formula import Atom, Formula, Var
 from .lineage import Gate
 
@@ -123,8 +124,37 @@ class Recursive:
         return [use for step in steps for use in step.uses if use.relation not in self.stratum]
 
 
+@dataclass(eq=False)
+class Aggregated:
+    """An aggregation. Its nodes and their gates are made outside the engine, from its `rows`."""
+
+    keys: tuple[Var, ...]
+    aggregation: Aggregation
+    rows: Relation
+    groups: Use | None  # those that have a node even when they are empty
+    wire: Wire
+    members: tuple[()] = ()
+    collapsed: bool = False  # whether nothing else in the lineage rests on the same tables
+
+    @property
+    def uses(self) -> list[Use]:
+        return [Use(self.rows, self.rows.keys), *filter(None, [self.groups])]
+
+
 # Each has `keys`, the relations that it `uses` to find its nodes, and `members` that give terms.
-AnyRelation = Relation | Union | Domain | Recursive
+AnyRelation = Relation | Union | Domain | Recursive | Aggregated
+
+
+def wired_from(roots: Sequence[AnyRelation], but: AnyRelation | None = None) -> set[AnyRelation]:
+    """The relations whose gates those of the roots rest on, other than by way of `but`."""
+    needed, waiting = set[AnyRelation](), list(roots)
+    while waiting:
+        if (relation := waiting.pop()) not in needed and relation is not but:
+            needed.add(relation)
+            inputs = (item for member in relation.members for item in member.inputs)
+            waiting += [item.relation for item in inputs if isinstance(item, Use)]
+            waiting += [relation.rows] if isinstance(relation, Aggregated) else []
+    return needed
 
 
 def in_order(roots: Sequence[AnyRelation]) -> list[AnyRelation]:

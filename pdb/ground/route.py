@@ -45,7 +45,7 @@ def grounded_then(
         options.progress("grounding", None)
     with engine.snapshot():
         started, spent = perf_counter(), 0.0
-        for grounding in _batches(engine, query, given, simplify, ()):
+        for grounding in _batches(engine, query, given, simplify, options.timeout, ()):
             grounded = perf_counter()
             timeout = options.timeout and options.timeout - spent
             limits = limits_of(engine, replace(options, timeout=timeout and max(timeout, 1e-6)))
@@ -64,13 +64,18 @@ def grounded_then(
 
 
 def _batches(
-    engine: Engine, query: Query, given: Formula | None, simplify: bool, filters: tuple[str, ...]
+    engine: Engine,
+    query: Query,
+    given: Formula | None,
+    simplify: bool,
+    timeout: float | None,
+    filters: tuple[str, ...],
 ) -> Iterator[Grounding]:
     """A lineage that needs too much memory is split by a hash of the answers, again if need be."""
     can_split = query.head and len(filters) < _MOST_SPLITS
     room = Room(min(_BATCH_BYTES, engine.memory_limit() / 2), filters) if can_split else None
     try:
-        yield ground(engine, query, given, simplify=simplify, room=room)
+        yield ground(engine, query, given, simplify=simplify, room=room, timeout=timeout)
         return
     except Crowded:
         place = len(filters) // 2 % len(query.head)
@@ -78,12 +83,14 @@ def _batches(
     for way in range(_WAYS):
         sql = f"abs(hash(hash({value}), {len(filters)}) % {_WAYS}) = {way}"
         body = conjunction([query.body, Test(sql, (query.head[place],))])
-        yield from _batches(engine, replace(query, body=body), given, simplify, (*filters, sql))
+        narrowed = replace(query, body=body)
+        yield from _batches(engine, narrowed, given, simplify, timeout, (*filters, sql))
 
 
 def _by_counting(grounding: Grounding, options: Options, limits: Limits) -> Answers:
     estimates = count(grounding.lineage, options, limits)
-    kept = np.flatnonzero(estimates.possible if not grounding.values else estimates.reported)
+    keeps_all = options.keeps_unseen or not grounding.values
+    kept = np.flatnonzero(estimates.possible if keeps_all else estimates.reported)
     order = kept[np.argsort(-estimates.probabilities[kept], kind="stable")]
     states = estimates.states[order]
     approximated = options.method == "approx" or (estimates.states == State.APPROXIMATE).any()

@@ -16,7 +16,18 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .collapsing import merged
-from .relations import AnyRelation, Domain, Input, Relation, Truth, Union, Use, in_order
+from .relations import (
+    Aggregated,
+    AnyRelation,
+    Domain,
+    Input,
+    Relation,
+    Truth,
+    Union,
+    Use,
+    in_order,
+    wired_from,
+)
 
 NODE = "node"
 MISSING = -1  # in place of a node that an outer join did not find
@@ -75,7 +86,9 @@ class Selects:
         self._skip_impossible = skip_impossible
         self.relations = in_order(roots)
         self._numbers = {relation: n for n, relation in enumerate(self.relations)}
-        self.wired = self._wired()
+        # Those whose gates are needed. The others only supply keys.
+        needed = wired_from([*roots, *(r for r in self.relations if isinstance(r, Aggregated))])
+        self.wired = [relation for relation in self.relations if relation in needed]
         long = (j for r in self.relations for j in r.members if len(j.sources) >= _LONG_JOIN)
         self.in_long_joins = {use.relation for join in long for use in join.required}
 
@@ -103,17 +116,17 @@ class Selects:
     ) -> exp.Query:
         """The keys of each term. `names` has rows to read in place of the nodes of some uses."""
         if isinstance(relation, Domain):
-            return trees.union_all([self._renamed(use, relation.keys) for use in relation.uses])
+            return trees.union_all([self.renamed(use, relation.keys) for use in relation.uses])
         if isinstance(relation, Union):
             return trees.union_all(list(map(self.keys, relation.joins)))
         assert isinstance(relation, Relation)
         join = self.join(relation, names)[0]
-        return join.select(_keys(relation, join) or [trees.named(trees.literal(0), NODE)])
+        return join.select(keys_of(relation, join) or [trees.named(trees.literal(0), NODE)])
 
     def terms(self, relation: Relation) -> exp.Select:
         """The keys and the slots of each term."""
         join, aliases = self.join(relation)
-        columns, keys = slots(relation), _keys(relation, join)
+        columns, keys = slots(relation), keys_of(relation, join)
         if not columns:
             select = join.select(keys or [trees.named(trees.literal(0), NODE)])
             select.set("distinct", exp.Distinct())
@@ -173,17 +186,7 @@ class Selects:
             join.add_filter(exp.NEQ(this=stored, expression=trees.literal(0)))
         return alias
 
-    def _wired(self) -> list[AnyRelation]:
-        """The relations whose gates the lineage needs; the others only supply keys."""
-        needed, waiting = set[AnyRelation](), list[AnyRelation](self.roots)
-        while waiting:
-            if (relation := waiting.pop()) not in needed:
-                needed.add(relation)
-                inputs = (item for member in relation.members for item in member.inputs)
-                waiting += [item.relation for item in inputs if isinstance(item, Use)]
-        return [relation for relation in self.relations if relation in needed]
-
-    def _renamed(self, use: Use, keys: Sequence[Var]) -> exp.Select:
+    def renamed(self, use: Use, keys: Sequence[Var]) -> exp.Select:
         fields = key_fields(use.variables)
         columns = [
             trees.named(trees.field(fields[v]), name) for v, name in key_fields(keys).items()
@@ -196,7 +199,7 @@ def has_table(relation: AnyRelation) -> bool:
     return bool(relation.keys) or not relation.wire
 
 
-def _keys(relation: Relation, join: Join) -> list[Tree]:
+def keys_of(relation: Relation, join: Join) -> list[Tree]:
     values = [trees.term(key, join.scope) for key in relation.keys]
     if relation.types:
         values = [trees.cast(*pair) for pair in zip(values, relation.types, strict=True)]

@@ -17,7 +17,7 @@ from ..common.columns import Row, has_null, listed
 from ..common.options import Numbers, Options
 from ..errors import impossible_evidence
 from ..logic.query import Query
-from ..parse.statement import Sum
+from ..parse.statement import Moment
 from ..planner.plan import Verdict
 from ..sql import trees
 from ..storage.engine import Engine
@@ -39,7 +39,7 @@ class Planned(NamedTuple):
 
 
 def answer_by_plan(
-    engine: Engine, planned: Planned, options: Options, total: Sum | None = None
+    engine: Engine, planned: Planned, options: Options, total: Moment | None = None
 ) -> Answers:
     """The possible answers, at least those that the options keep, or else their `total`s."""
     if options.numbers != "float":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from ..parse.statement import Sum
+from ..parse.statement import Moment
 from ..sql import trees
 from ..sql.trees import Tree, select_from
 from ..storage.engine import OPTIONAL_ORDER
@@ -33,7 +33,7 @@ def plain_answers(values: Valuation, names: Sequence[str] | None) -> exp.Select:
 
 
 def answers_or_doubts(
-    values: Valuation, top: int | None, threshold: float | None, total: Sum | None
+    values: Valuation, top: int | None, threshold: float | None, total: Moment | None
 ) -> exp.Select:
     """A doubtful answer or total has NULL for its number, and comes first."""
     kept = _possible(threshold)
@@ -76,7 +76,7 @@ def _listed(values: Valuation, number: Tree, kept: Tree) -> exp.Select:
     return select
 
 
-def _totals(values: Valuation, number: Tree, kept: Tree, total: Sum) -> exp.Select:
+def _totals(values: Valuation, number: Tree, kept: Tree, total: Moment) -> exp.Select:
     groups = values.columns[: total.groups]
     if total.weight is not None:
         weight = trees.cast(trees.field(values.columns[total.weight]), "DOUBLE")

@@ -1,6 +1,6 @@
 """Keeps statements that have been read, for as long as the schema would give them again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -11,9 +11,9 @@ T = TypeVar("T")
 _Question = tuple[str, tuple[Any, ...]]
 
 
-def remembered(text: str, schema: Schema, read: Callable[[Schema], Statement]) -> Statement:
-    """What `read` makes of the text, which must depend on nothing but that and the schema."""
-    kept = _kept(text)
+def remembered(key: Hashable, schema: Schema, read: Callable[[Schema], Statement]) -> Statement:
+    """What `read` gives, which must depend on nothing but the key and the schema."""
+    kept = _kept(key)
     for replies, statement in kept[:1]:
         if all(getattr(schema, name)(*asked) == reply for (name, asked), reply in replies.items()):
             return statement
@@ -24,7 +24,7 @@ def remembered(text: str, schema: Schema, read: Callable[[Schema], Statement]) -
 
 
 @lru_cache(maxsize=256)
-def _kept(text: str) -> list[tuple[dict[_Question, object], Statement]]:
+def _kept(key: Hashable) -> list[tuple[dict[_Question, object], Statement]]:
     return []
 
 

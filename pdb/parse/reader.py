@@ -22,21 +22,24 @@ _SQL_OPENERS = re.compile(
 _AFTER_NAME = re.compile(r"[(:,&|=<>!%∧∨→↔-]\w*|and|or|xor|\.?", re.IGNORECASE)
 
 
-def read(text: str, params: Parameters, schema: Schema) -> Statement:
-    """The statement that SQL or first-order text makes about the tables of `schema`."""
+def read(text: str, params: Parameters, schema: Schema, may_sample: bool = False) -> Statement:
+    """The statement that SQL or first-order text makes about the tables of `schema`.
+
+    Only if the caller `may_sample` does it offer to run SQL world by world.
+    """
     _check_arguments(text, params)
     if params:
-        return _read(text, params, schema)
-    return remembered(text, schema, partial(_read, text, None))
+        return _read(text, params, may_sample, schema)
+    return remembered((text, may_sample), schema, partial(_read, text, None, may_sample))
 
 
-def _read(text: str, params: Parameters, schema: Schema) -> Statement:
+def _read(text: str, params: Parameters, may_sample: bool, schema: Schema) -> Statement:
     try:
         # Each front end is imported only if it is needed, to keep start-up short.
         if _is_sql(text, schema):
             from .sql.results import read_sql
 
-            statement = read_sql(text, params, schema)
+            statement = read_sql(text, params, schema, may_sample)
         else:
             from .first_order.rules import read_first_order
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
+from typing import Literal
 
 from ..logic.query import Query
 from ..logic.schema import Table
@@ -11,13 +13,24 @@ from ..logic.schema import Table
 # expression in which the columns "0", "1", ... stand for those positions.
 Cell = int | str
 
+HOW_TO_SAMPLE = "To estimate the answer from sampled worlds, pass a margin, such as margin=0.01."
+
 
 @dataclass(frozen=True)
-class Sum:
-    """An expectation: the sum of weight × probability over the answers of each group."""
+class Moment:
+    """A statistic, for each group, of the weights of its answers under their probabilities."""
 
     groups: int  # how many leading head variables name the group
-    weight: int | None  # the head position of the weight, NULL counting as 0; None for 1
+    weight: int | None  # the head position of the weight; None for 1
+    statistic: Literal["mean", "stddev", "quantile"] = "mean"
+    # Whether it leaves out the worlds in which the weight is NULL or absent, or takes 0 there.
+    is_conditioned: bool = False
+    level: Fraction | None = None  # of a quantile
+
+    @property
+    def is_linear(self) -> bool:
+        """If so it is a plain sum, and the answers need not exclude each other."""
+        return self.statistic == "mean" and not self.is_conditioned
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class Statement:
     queries: tuple[Query, ...]
     columns: tuple[str, ...]  # the result's names, the probability's included
     # One per query if there is an expectation. Otherwise the one query's answers are the wide rows.
-    sums: tuple[Sum, ...] = ()
+    moments: tuple[Moment, ...] = ()
     outputs: tuple[Cell, ...] | None = None  # one per column; None for the wide row as it is
     having: tuple[Cutoff | str, ...] = ()
     order: tuple[Ordering, ...] = ()
@@ -49,16 +62,20 @@ class Statement:
     offset: int = 0
     warnings: tuple[str, ...] = ()  # each to be given as an UncertaintyWarning
     rules: tuple[Table, ...] = ()  # those that it defines, which its evidence may name
+    # For one that has no exact reading, and whose queries are `PerWorld`: why not.
+    refusal: str | None = None
+    # For one with aggregates: the same, to estimate from sampled worlds.
+    per_world: "Statement | None" = None
 
     @property
     def group_types(self) -> tuple[str, ...]:
         """The types of a wide row's values before its numbers."""
-        return self.queries[0].types[: self.sums[0].groups if self.sums else None]
+        return self.queries[0].types[: self.moments[0].groups if self.moments else None]
 
     @property
     def most_probable_first(self) -> bool:
         by_probability = Ordering(len(self.group_types), descending=True)
-        return not self.sums and self.order in ((), (by_probability,))
+        return not self.moments and self.order in ((), (by_probability,))
 
     def within_reach(self, top: int | None) -> int | None:
         """If set, only so many of the most probable answers can reach the result, given `top`."""
@@ -71,7 +88,7 @@ class Statement:
         """If set, no less probable answer can reach the result."""
         floor = max(self._floors(), default=0)
         # A little lower, since a probability within rounding of a cutoff counts as equal to it.
-        return floor * (1 - 1e-9) if floor > 0 and self.group_types and not self.sums else None
+        return floor * (1 - 1e-9) if floor > 0 and self.group_types and not self.moments else None
 
     def _floors(self) -> list[float]:
         cutoffs = (test for test in self.having if isinstance(test, Cutoff))

@@ -12,7 +12,7 @@ from ..common.options import Options
 from ..ground.assembly import Assembler
 from ..ground.counting import count
 from ..ground.meter import Limits
-from ..ground.relations import AnyRelation, Relation, Use
+from ..ground.relations import AnyRelation, Recursive, Relation, Use
 from ..ground.selects import MISSING, NODE, slots
 
 PART = "part"  # a term's place in `parts_of`
@@ -39,13 +39,16 @@ class Counter:
         for part, (relation, _) in enumerate(parts_of(self.wired)):
             rows = np.flatnonzero(columns[PART] == part)
             parts[relation].append({name: column[rows] for name, column in columns.items()})
-        assembler, numbers = Assembler(True, self.limits.threads), dict[AnyRelation, NDArray[Any]]()
-        for relation, own in parts.items():
-            numbers[relation] = _renumber(relation, own, numbers)
-            assembler.add(relation, len(numbers[relation]), own)
+        assembler, numbers = Assembler(True, self.limits.threads), _renumber(parts)
+        cyclic = [relation for relation in parts if isinstance(relation, Recursive)]
+        for relation in cyclic:
+            assembler.reserve(relation, len(numbers[relation]))
+        for relation in sorted(parts, key=cyclic.__contains__):
+            assembler.add(relation, len(numbers[relation]), parts[relation])
         lineage, nodes = assembler.finish(self.roots).lineage, numbers[self.roots[0]]
         found = count(lineage, self.options, self.limits)
-        kept = found.reported if self.roots[0].keys else found.possible
+        keeps_all = self.options.keeps_unseen or not self.roots[0].keys
+        kept = found.possible if keeps_all else found.reported
         return pyarrow.table(
             {
                 NODE: nodes[kept],
@@ -58,19 +61,19 @@ class Counter:
         )
 
 
-def _renumber(
-    relation: AnyRelation, parts: list[Columns], earlier: dict[AnyRelation, NDArray[Any]]
-) -> NDArray[Any]:
+def _renumber(parts: dict[AnyRelation, list[Columns]]) -> dict[AnyRelation, NDArray[Any]]:
     """Spark's numbers for nodes have gaps. Close them, and return the old ones in order."""
-    old = (
-        np.unique(np.concatenate([part[NODE] for part in parts]))
-        if relation.keys
-        else np.zeros(1, int)
-    )
-    for member, part in zip(relation.members, parts, strict=True):
-        part[NODE] = old.searchsorted(part[NODE])
-        for slot, name in slots(member).items():
-            if isinstance(slot.input, Use):
-                places = earlier[slot.input.relation].searchsorted(part[name])
-                part[name] = np.where(part[name] == MISSING, MISSING, places)
-    return old
+    mentions: dict[AnyRelation, list[tuple[Columns, str]]] = {relation: [] for relation in parts}
+    for relation, own in parts.items():
+        for member, part in zip(relation.members, own, strict=True):
+            mentions[relation].append((part, NODE))
+            for slot, name in slots(member).items():
+                if isinstance(slot.input, Use):
+                    mentions[slot.input.relation].append((part, name))
+    numbers = {}
+    for relation, places in mentions.items():
+        old = np.unique(np.concatenate([part[name] for part, name in places]))
+        numbers[relation] = old = old[old != MISSING] if relation.keys else np.zeros(1, int)
+        for part, name in places:
+            part[name] = np.where(part[name] == MISSING, MISSING, old.searchsorted(part[name]))
+    return numbers

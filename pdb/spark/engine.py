@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow
 from numpy.typing import NDArray
 from sqlglot import parse_one
 
@@ -136,6 +137,11 @@ class SparkEngine:
     def temporary(self, sql: str, *, name: str = "") -> Iterator[str]:
         with self.snapshot():
             yield self.keep(self.session.sql(sql), name)
+
+    @contextmanager
+    def temporary_of(self, arrays: Mapping[str, NDArray[Any]]) -> Iterator[str]:
+        with self.snapshot():
+            yield self.keep(self.session.createDataFrame(pyarrow.table(dict(arrays))))
 
     def analyze(self, table: str) -> None:
         """Spark plans again as it runs."""

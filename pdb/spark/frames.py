@@ -20,7 +20,9 @@ from .grounding import counted_answers
 
 def plain_query(statement: Statement) -> Query:
     """The statement's one query, which must be all that there is to it."""
-    plain = Statement(statement.queries, statement.columns, warnings=statement.warnings)
+    plain = Statement(
+        statement.queries, statement.columns, warnings=statement.warnings, rules=statement.rules
+    )
     if replace(statement, outputs=None) != plain or any(
         isinstance(cell, str) for cell in statement.outputs or ()
     ):

@@ -5,19 +5,23 @@ that it reaches follow it there, so a term that many answers share is sent to se
 """
 
 import math
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 from pyspark.sql import functions as F
+from sqlglot import exp
 
 from ..common.answers import Answers, Bounds
 from ..common.options import Options
 from ..errors import LimitError, QueryError
 from ..ground.counting import State
+from ..ground.fixed_points import FixedPoint
 from ..ground.grounding import plan_joins, table_sizes
 from ..ground.meter import limits_of
-from ..ground.relations import AnyRelation, Relation, Use
+from ..ground.relations import Aggregated, AnyRelation, Recursive, Relation, Use
 from ..ground.selects import MISSING, NODE, Selects, has_table, is_constant, key_fields, slots
 from ..ground.sizes import Sizes, bytes_per_term
 from ..logic.formula import TRUE, Formula, conjunction
@@ -64,8 +68,10 @@ def counted_answers(
     sizes = table_sizes(engine, query, given)
     planned = plan_joins(query, given, True, sizes)
     selects = Selects(planned.roots, skip_impossible=True, prefix=unique_name())
-    with engine.numbering(_columns_in_use(engine, conjunction([query.body, given or TRUE]))):
-        _run_joins(engine, selects, None if query.head else Sizes(engine, selects, sizes))
+    in_use = _columns_in_use(engine, conjunction([query.body, given or TRUE]))
+    with engine.numbering(in_use), ExitStack() as stored:
+        checked = None if query.head else Sizes(engine, selects, sizes)
+        _run_joins(engine, selects, sizes, checked, stored)
         terms = _batched_terms(engine, selects, engine.memory_limit())
     limits = limits_of(engine, options)
     counter = Counter(selects.wired, selects.roots, replace(options, progress=None), limits)
@@ -90,16 +96,30 @@ def _columns_in_use(engine: SparkEngine, formula: Formula) -> dict[str, list[str
     return found
 
 
-def _run_joins(engine: SparkEngine, selects: Selects, sizes: Sizes | None) -> None:
+def _run_joins(
+    engine: SparkEngine,
+    selects: Selects,
+    rows: Mapping[str, int],
+    sizes: Sizes | None,
+    stored: ExitStack,
+) -> None:
     """Store each relation. Numbering nodes in order, as DuckDB does, would take one partition."""
+    facts: dict[Recursive, exp.Query] = {}
     for relation in selects.relations:
+        if isinstance(relation, Aggregated):
+            engine.require("An aggregate inside a larger query, or over correlated rows,")
+        if isinstance(relation, Recursive) and relation not in facts:
+            fixed_point = FixedPoint(selects, relation.stratum)
+            table = fixed_point.find(engine, max(rows.values(), default=0), stored)
+            facts |= {each: fixed_point.facts_of(each, table) for each in relation.stratum}
         if sizes:
             sizes.check(relation)
             sizes.nodes[relation] = 1
         if has_table(relation):
-            keys = engine.session.sql(engine.render(selects.keys(relation))).distinct()
+            keys = facts[relation] if isinstance(relation, Recursive) else selects.keys(relation)
+            frame = engine.session.sql(engine.render(keys)).distinct()
             name = engine.keep(
-                keys.withColumn(NODE, F.monotonically_increasing_id()), selects.name(relation)
+                frame.withColumn(NODE, F.monotonically_increasing_id()), selects.name(relation)
             )
             if sizes:
                 sizes.nodes[relation] = engine.session.table(name).count()
@@ -117,6 +137,8 @@ def _batched_terms(engine: SparkEngine, selects: Selects, memory: int) -> Frame:
         total = size.agg(F.sum("bytes")).first()[0] or 0
         cores = session.range(2**20).select(F.spark_partition_id()).distinct().count()
         batches = max(cores, math.ceil(total * _HEADROOM / memory))
+        if any(isinstance(relation, Recursive) for relation in selects.wired):
+            batches = 1  # any answer may reach all of a cycle
     every = session.range(batches).select(F.col("id").alias(BATCH))
     # For each relation, frames of the nodes that each batch needs.
     wanted: dict[object, list[Frame]] = {relation: [] for relation in selects.wired}

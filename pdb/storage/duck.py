@@ -214,6 +214,17 @@ class DuckDBEngine:
         finally:
             self.attempt(f"DROP TABLE IF EXISTS temp.main.{name}")
 
+    @contextmanager
+    def temporary_of(self, arrays: "Mapping[str, NDArray[Any]]") -> Iterator[str]:
+        name = temporary_name()
+        try:
+            with self.connection() as connection:
+                connection.register(name, dict(arrays))
+            yield name
+        finally:
+            with suppress(Error), self.connection() as connection:
+                connection.unregister(name)
+
     def analyze(self, table: str) -> None:
         self.rows(f"ANALYZE temp.main.{table}")
 

@@ -1,6 +1,6 @@
 """What the rest of probdb asks of a SQL engine."""
 
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -61,6 +61,9 @@ class Engine(Protocol):
 
     def temporary(self, sql: str, *, name: str = "") -> AbstractContextManager[str]:
         """Keep a SELECT's result for the duration, under the plain name that this yields."""
+
+    def temporary_of(self, arrays: "Mapping[str, NDArray[Any]]") -> AbstractContextManager[str]:
+        """The same for columns of numbers or text, by name."""
 
     def analyze(self, table: str) -> None:
         """Gather a temporary table's statistics, by which joins are ordered."""

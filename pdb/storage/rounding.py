@@ -40,7 +40,7 @@ def _program_links(formula: Formula) -> Iterator[_Link]:
             scopes: dict[Term, object] = {variable: object() for variable in free_variables(part)}
             if isinstance(definition, Comprehension):
                 scopes.update(
-                    zip(definition.head, ((table, c) for c in table.columns), strict=True)
+                    zip(definition.head, ((table, c) for c in table.columns), strict=False)
                 )
             yield from _links(part, scopes)
 

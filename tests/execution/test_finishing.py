@@ -12,7 +12,7 @@ from probdb.common.options import Options
 from probdb.execution.finishing import finish
 from probdb.logic.formula import TRUE, Var
 from probdb.logic.query import Query
-from probdb.parse.statement import Cutoff, Ordering, Statement, Sum
+from probdb.parse.statement import Cutoff, Moment, Ordering, Statement
 
 THETA = sympy.Symbol("theta")
 
@@ -105,13 +105,13 @@ def test_symbolic_probabilities_can_be_listed_but_not_ranked():
 @pytest.mark.parametrize("half", [0.5, Fraction(1, 2), THETA])
 def test_an_expectation_sums_weight_times_probability(half):
     rows = [("a", Decimal("1.5"), half), ("a", Decimal("0.5"), half), ("b", None, half)]
-    result = finished(rows, ("VARCHAR", "DECIMAL(2,1)"), sums=(Sum(1, 1),))
+    result = finished(rows, ("VARCHAR", "DECIMAL(2,1)"), moments=(Moment(1, 1),))
     assert result.rows == [("a", 2 * half), ("b", 0)]
 
 
 def test_expectations_are_joined_by_group_whether_summed_already_or_not():
     weighted = query("DOUBLE", "INTEGER")
-    statement = Statement((weighted, weighted), (), sums=(Sum(1, 1), Sum(1, 1)))
+    statement = Statement((weighted, weighted), (), moments=(Moment(1, 1), Moment(1, 1)))
     summed = answers([(float("nan"), 7.0)], 1)
     terms = [(float("nan"), 2, 0.5), (float("nan"), -4, 0.5)]
     estimated = answers(terms, 2, "approx", [(0.25, 0.75)] * 2, "time")

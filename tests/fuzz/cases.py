@@ -14,6 +14,7 @@ import probdb
 
 from .grammar import Grammar
 from .phrases import Phrase, phrase
+from .programs import random_program, run_program
 from .tables import SCHEMA, load, random_tables
 from .worlds import Meaningless, Worlds, comparable, probabilities
 
@@ -21,6 +22,11 @@ SECONDS = 5
 SHRINKING_SECONDS = 30
 ATTEMPTS = 4  # at tables on which some answer is in doubt
 EPSILON = 0.05
+# Of what the grammar writes, these have no exact method. Rare answers take long to sample.
+_REFUSAL = re.compile(
+    "Counting the rows of|depends on a computed outer|of an outer query's columns"
+    "|Sampling worlds reached"
+)
 ROUTES = [
     {"method": "lifted"},
     {"method": "dldd"},
@@ -29,6 +35,8 @@ ROUTES = [
     {"numbers": "rational", "method": "dldd"},
     {"numbers": "symbolic"},
     {"method": "approx", "epsilon": EPSILON, "delta": 1e-9, "seed": 1},
+    {"method": "approx", "margin": EPSILON, "delta": 1e-9, "seed": 1},
+    {"prepared": True},
 ]
 
 
@@ -37,9 +45,13 @@ class Language:
     weight: float
     draw: Callable  # a random generator -> a Phrase
     evaluate: Callable  # (worlds, text, careful) -> the rows of each world
+    has_nulls: bool = True
 
 
-LANGUAGES = {"sql": Language(10, lambda rng: Grammar(rng).statement(), Worlds.run_sql)}
+LANGUAGES = {
+    "sql": Language(10, lambda rng: Grammar(rng).statement(), Worlds.run_sql),
+    "rules": Language(2, random_program, run_program, has_nulls=False),
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ class Case:
     def simpler(self):
         if self.given is not None:
             yield replace(self, given=None)
-        for name in self.options.keys() - {"delta", "seed", "epsilon"}:
+        for name in self.options.keys() - {"delta", "seed", "epsilon", "margin"}:
             yield replace(self, options={k: v for k, v in self.options.items() if k != name})
         for part in ("text", "given"):
             if isinstance(whole := getattr(self, part), Phrase):
@@ -102,14 +114,19 @@ class Tester:
         text = LANGUAGES[language].draw(rng)
         for _ in range(ATTEMPTS):
             given = phrase("given", "{}", Grammar(rng).rows(1)[0]) if rng.random() < 0.25 else None
-            case = Case(text, random_tables(rng, _tables_in(text, given)), {}, given, language)
+            tables = random_tables(rng, _tables_in(text, given), LANGUAGES[language].has_nulls)
+            case = Case(text, tables, {}, given, language)
             try:
                 if any(p < 1 for p in (self._truth(case, careful=False) or {}).values()):
                     break
             except Meaningless:
                 return
         for route in [{}, *rng.sample(ROUTES, 2)]:
-            top = {"top": rng.randint(1, 3)} if rng.random() < 0.15 else {}
+            top = (
+                {"top": rng.randint(1, 3)}
+                if rng.random() < 0.15 and "prepared" not in route
+                else {}
+            )
             yield replace(case, options=route | top)
 
     def failures(self, seed):
@@ -166,6 +183,10 @@ class Tester:
             self._loaded = case.tables
         given = None if case.given is None else f"SELECT conf() FROM {case.given}"
         try:
+            if case.options.get("prepared"):
+                model = self.db.prepare(str(case.text), given=given, deadline=SECONDS)
+                pairs = zip(model.answers, model.evaluate().tolist(), strict=True)
+                return [(*answer, p) for answer, p in pairs if p]
             return self.db.query(str(case.text), given=given, deadline=SECONDS, **case.options).rows
         except Exception as error:
             if not isinstance(error, probdb.UnsafeQueryError):
@@ -175,6 +196,8 @@ class Tester:
 
 def _judge(case, outcome, truth):
     if isinstance(outcome, probdb.UnsafeQueryError) and case.options.get("method") == "lifted":
+        return None
+    if isinstance(outcome, probdb.Error) and _REFUSAL.search(str(outcome)):
         return None
     if truth is None:
         is_refused = isinstance(outcome, probdb.QueryError) and "impossible" in str(outcome)
@@ -195,6 +218,12 @@ def _agrees(options, rows, truth):
     is_exact = options.get("numbers", "float") != "float"
     tolerance = 0 if is_exact else options.get("epsilon", 1e-9)
     got = {comparable(row[:-1]): Fraction(str(row[-1])) for row in rows}
+    if margin := options.get("margin"):
+        missing = [] if "top" in options else truth
+        is_near = all(
+            abs(got.get(answer, 0) - truth[answer]) <= margin for answer in {*got, *missing}
+        )
+        return is_near and got.keys() <= truth.keys()
     if not len(got) == len(rows) == min(len(truth), options.get("top", math.inf)):
         return False
     if any(

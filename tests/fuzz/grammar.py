@@ -31,7 +31,7 @@ FUNCTIONS = {
 }
 COMPARISONS = ["=", "=", "=", "=", "<>", "<", "<=", ">", ">="]
 JOINS = ["", "", "", "LEFT", "LEFT", "RIGHT", "FULL", "SEMI", "ANTI"]
-SET_OPERATIONS = ["UNION", "UNION ALL", "INTERSECT", "INTERSECT ALL", "EXCEPT"]
+SET_OPERATIONS = ["UNION", "UNION ALL", "INTERSECT", "INTERSECT ALL", "EXCEPT", "EXCEPT ALL"]
 
 
 class Grammar:
@@ -57,7 +57,7 @@ class Grammar:
 
     def statement(self):
         depth = self.rng.choice([1, 1, 2, 2, 3])
-        named = [self.cte(depth - 1)] if self.chance(0.15) else []
+        named = self.pick((15, list), (3, lambda: [self.cte(depth - 1)]), (2, self.recursive_cte))
         query = self.query(self.sorts(self.rng.choice([1, 1, 2, 3])), depth)
         return phrase("query", "{}{}", named, query)
 
@@ -68,10 +68,27 @@ class Grammar:
         self.favourites += [name] * 2
         return optional(f"WITH {name} AS ({{}}) ", body)
 
+    def recursive_cte(self):
+        """It only moves values about, so it ends."""
+        name, sorts = f"w{next(self.numbers)}", ["number", "number"]
+        (first, start), (own, known), (other, more) = (
+            self.source(0), self.aliased(name, _outputs(sorts)), self.source(0)
+        )  # fmt: skip
+        seeds = [self.column(sort, start) for sort in sorts]
+        steps = [self.column(sort, scope) for sort, scope in zip(sorts, (known, more), strict=True)]
+        link = self.beside(self.comparison(known, more), known + more, 0)
+        select = "SELECT {}::INT, {}::INT FROM {}"
+        template = f"{select} UNION {select}, {{}} WHERE {{}}"
+        body = phrase("recursion", template, *seeds, first, *steps, own, other, link)
+        self.tables[name] = _outputs(sorts)
+        self.favourites += [name] * 4
+        return [f"WITH RECURSIVE {name}(c0, c1) AS (", body, ") "]
+
     def query(self, sorts, depth, outer=()):
         """Its columns are c0, c1, ... and have these sorts."""
         return self.pick(
             (8, lambda: self.select(sorts, depth, outer)),
+            (2, lambda: self.grouped(sorts, depth, outer)),
             (2 * (depth > 0), lambda: self.set_operation(sorts, depth, outer)),
         )
 
@@ -84,6 +101,32 @@ class Grammar:
         values = [self.value(sort, scope, depth - 1) for sort in sorts]
         distinct = [optional("DISTINCT ")] if self.chance(0.2) else []
         return phrase("query", "SELECT {}{} FROM {}", distinct, _items(values), rows)
+
+    def grouped(self, sorts, depth, outer, has_keys=None):
+        rows, scope = self.rows(depth, outer)
+        has_keys = self.chance(0.6) if has_keys is None else has_keys
+        keys = self.rng.sample(scope, self.rng.choice([1, 1, 2]) * has_keys)
+        values = [
+            self.column(sort, keys) if keys and self.chance(0.5) else self.aggregate(sort, scope)
+            for sort in sorts
+        ]
+        clauses = [f" GROUP BY {', '.join(name for name, _ in keys)}"] * has_keys
+        if self.chance(0.4) or not any("(" in str(value) for value in values):
+            other = self.value("number", keys or [("1", "number")], depth - 1)
+            test = f" HAVING {{}} {self.rng.choice(COMPARISONS)} {{}}"
+            clauses.append(optional(test, self.aggregate("number", scope), other))
+        return phrase("query", "SELECT {} FROM {}{}", _items(values), rows, clauses)
+
+    def aggregate(self, sort, scope):
+        others = ["count", "count", "sum", "sum", "avg"] * (sort == "number")
+        name = self.rng.choice(["min", "max", *others])
+        argument = self.value(self.sorts(1)[0] if name == "count" else sort, scope, 0)
+        if name == "count" and self.chance(0.5):
+            argument = "*"
+        elif self.chance(0.2):
+            argument = [optional("DISTINCT "), argument]
+        test = [optional(" FILTER ({})", self.row_test(scope, 0))] if self.chance(0.15) else []
+        return phrase(sort, f"{name}({{}}){{}}", argument, test)
 
     def rows(self, depth, outer=()):
         """A FROM clause with its WHERE, and the scope that it offers."""
@@ -160,7 +203,12 @@ class Grammar:
             (2, function),
             (1.5, lambda: phrase(sort, either, simple(), simple())),
             (2 if depth > 0 else 0.5, case),
+            (3 * (depth > 0), lambda: self.scalar(sort, scope, depth - 1)),
         )
+
+    def scalar(self, sort, scope, depth):
+        outer = scope if self.chance(0.6) else ()
+        return phrase(sort, "({})", self.grouped([sort], depth, outer, has_keys=False))
 
     # Conditions
 

@@ -45,19 +45,19 @@ class Table:
                 yield replace(self, rows=(*before, (*row[:-1], 1), *after))
 
 
-def random_tables(rng, names):
+def random_tables(rng, names, has_nulls=True):
     while True:
-        tables = {name: _random_table(rng, name, 5 / len(names)) for name in names}
+        tables = {name: _random_table(rng, name, 5 / len(names), has_nulls) for name in names}
         if math.prod(map(len, _choices(tables))) <= MOST_WORLDS:
             return tables
 
 
-def _random_table(rng, name, doubtful):
+def _random_table(rng, name, doubtful, has_nulls):
     """About `doubtful` rows are neither sure nor impossible."""
     kind = "plain" if name == CERTAIN else rng.choice(["plain"] * 3 + ["key", "exclusive"])
     size, rows, left = rng.choice([0, 2, 3, 3, 4, 4, 5, 5, 6]), [], {}
     for _ in range(size):
-        values = [rng.choice([*COLUMNS[column][2], None]) for column in SCHEMA[name]]
+        values = [rng.choice(COLUMNS[column][2] + [None] * has_nulls) for column in SCHEMA[name]]
         if kind == "plain" and rows and rng.random() < 0.15:
             values = rng.choice(rows)[:-1]
         if kind != "plain" and (values[0] is None or (kind == "key" and values[0] in left)):

@@ -23,8 +23,10 @@ class Worlds:
     def fill(self, tables):
         if tables == self.tables:
             return
+        if len(worlds := worlds_of(tables)) > 63:  # as after shrinking has freed alternatives
+            raise Meaningless("Too many worlds for the bits of a BIGINT.")
         self.tables = tables
-        self.weights, self.present = zip(*worlds_of(tables), strict=True)
+        self.weights, self.present = zip(*worlds, strict=True)
         for name, table in tables.items():
             rows = [(*row[:-1], self._bits(name, i)) for i, row in enumerate(table.rows)]
             self._duckdb.execute(create(f"every_{name}", rows, "worlds BIGINT"))

@@ -8,11 +8,13 @@
 //   approximate/  bounds and sampling
 //   counting/     chooses among those methods for each answer; read counting/count.hpp first
 //   recursion/    the same for ground programs, which have cycles; read recursion/count.hpp first
+//   aggregates/   distributions of counts, sums and extremes; read distributions.hpp first
 //   compiling/    knowledge compilation
 #include "python.hpp"
 
 namespace probdb {
 
+void bind_aggregates(py::module_& module);
 void bind_assembly(py::module_& module);
 void bind_circuits(py::module_& module);
 void bind_counting(py::module_& module);
@@ -25,6 +27,7 @@ PYBIND11_MODULE(_kernel, module) {
   py::class_<Limits>(module, "Limits")
       .def(py::init<double, double, unsigned, py::object>(), "seconds"_a, "memory"_a, "threads"_a,
            "report"_a);
+  bind_aggregates(module);
   bind_assembly(module);
   bind_circuits(module);
   bind_counting(module);

@@ -1,14 +1,17 @@
 """Hands DuckDB the parts of a query that read only certain tables, in all of its SQL."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from sqlglot import exp
 
 from ...errors import QueryError, did_you_mean
+from ...logic.aggregation import PerWorld
+from ...logic.formula import Atom, Var
 from ...logic.schema import Schema, Table, View
 from ..faults import Fault, located
 from ..names import fold
+from .calls import is_measure
 from .scope import Cte, Scope, recursive_part
 from .syntax import Node, Unsupported, called, offset, parse_fragment, parse_query, render
 
@@ -74,6 +77,16 @@ def detach(node: Node, scope: Scope) -> Node:
     return detached
 
 
+def reads_only_certain(node: Node, scope: Scope) -> bool:
+    try:
+        detach(node, scope)
+    except Uncertain:
+        return False
+    except QueryError:
+        pass
+    return True
+
+
 def look_up(table: exp.Table, scope: Scope) -> Cte | Table | View:
     name = [part.name for part in table.parts]
     if len(name) == 1 and fold(name[0]) in scope.ctes:
@@ -107,7 +120,7 @@ def check_function(node: Node, schema: Schema) -> str | None:
         problem = "its value would differ each time that the plan reads it"
     elif kind == "user macro":
         problem = "a macro could hide an uncertain table. Write out its definition"
-    elif name in ("conf", "expected"):
+    elif is_measure(node):
         problem = "it can stand only in the outermost SELECT list, HAVING and ORDER BY"
     else:
         return kind
@@ -189,20 +202,49 @@ def _qualify(table: exp.Table, scope: Scope) -> None:
     found = look_up(table, scope)
     alias = table.args.get("alias") or exp.TableAlias()
     alias.set("this", alias.this or table.this.copy())
+    names: Sequence[str] = ()
     if isinstance(found, Cte):
         source: Node = exp.Subquery(this=detach(found.query, found.scope))
-        for name in found.columns[len(alias.columns) :]:
-            alias.append("columns", exp.to_identifier(name, quoted=True))
+        names = found.columns
+    elif isinstance(found, View):
+        with located(offset(table)), inside(found, scope) as (query, its_scope):
+            source = exp.Subquery(this=detach(query, its_scope))
+        if scope.context.reads is None:
+            source = _stored(found.table)
+        elif not query.is_star:
+            names = [column.name for column in found.table.columns]
+    elif (reads := scope.context.reads) is not None:
+        source = _in_one_world(found, table, reads)
     else:
-        if isinstance(found, View):
-            with located(offset(table)), inside(found, scope) as (query, its_scope):
-                detach(query, its_scope)
-            found = found.table
-        if not found.certain or found.definition:
-            raise Uncertain
-        source = parse_fragment(f"FROM {found.source}").args["from_"].this
+        source = _stored(found)
+    for name in names[len(alias.columns) :]:
+        alias.append("columns", exp.to_identifier(name, quoted=True))
     for key, part in table.args.items():
         if key not in ("this", "db", "catalog"):
             source.set(key, part)
     source.set("alias", alias)
     table.replace(source)
+
+
+def _stored(table: Table) -> Node:
+    if not table.certain or table.definition:
+        raise Uncertain
+    source: Node = parse_fragment(f"FROM {table.source}").args["from_"].this
+    return source
+
+
+def _in_one_world(table: Table, node: exp.Table, reads: list[Atom]) -> Node:
+    """The probability is a column there only if the query names it."""
+    if table.definition:
+        raise Uncertain
+    columns, query = table.value_columns, node.root()
+    if table.probability and any(
+        fold(column.name) == fold(table.probability.name) for column in query.find_all(exp.Column)
+    ):
+        stars = (star for star in query.find_all(exp.Star) if not called(star.parent or star))
+        if any(stars) or any(join.method == "NATURAL" for join in query.find_all(exp.Join)):
+            raise Fault(f"With * or NATURAL, it cannot also read {table.probability.name}.")
+        columns = table.columns
+    atom = Atom(table, columns, tuple(Var(f"{table.name}.{column.name}") for column in columns))
+    reads += [] if atom in reads else [atom]
+    return exp.to_table(PerWorld.name_of(reads.index(atom)))

@@ -21,6 +21,7 @@ from ..faults import Fault, located
 from ..limits import measure
 from ..literals import UNTYPED, Literal, literal
 from ..values import OPPOSITE, Operand, Variable, assign, compare, family, interchangeable
+from .calls import aggregates, later_clauses
 from .certain import Uncertain, detach
 from .expressions import Template, bind, holds_query, operand
 from .scope import Scope
@@ -58,15 +59,19 @@ class Values:
         simple = operand(node, scope)
         if isinstance(simple, Variable):
             return simple
-        if truth := self._truth(bare(node), scope):
-            return truth
+        if found := self.subquery(bare(node), scope):
+            return found
         tree = self.bind(node, scope)
         if tree not in self.known:
             self.known[tree] = self._define(simple or tree, node, scope, name)
         return self.known[tree]
 
     def bind(self, node: Node, scope: Scope) -> Node:
-        return bind(node, scope, lambda part: self._truth(part, scope))
+        return bind(node, scope, lambda part: self.subquery(part, scope))
+
+    def subquery(self, node: Node, scope: Scope) -> Variable | None:
+        """A variable for one over uncertain rows, used as a value."""
+        return self._truth(node, scope) or self._scalar(node, scope)
 
     def _define(self, value: Literal | Node, node: Node, scope: Scope, name: str) -> Variable:
         if isinstance(value, Literal):
@@ -95,6 +100,26 @@ class Values:
             self.definitions.append(
                 disjunction(conjunction([case, Equal(result.var, value)]) for case, value in cases)
             )
+        return self.known[node]
+
+    def _scalar(self, node: Node, scope: Scope) -> Variable | None:
+        """An aggregate without GROUP BY never has the second row that would be an error."""
+        select, context = node.unnest() if isinstance(node, exp.Subquery) else None, scope.context
+        if not isinstance(select, exp.Select) or select.args.get("group"):
+            return None
+        if not aggregates(later_clauses(select), context.schema) or _is_certain(node, scope):
+            return None
+        if node not in self.known:
+            mark, rows = context.mark(), context.translate(node, scope, False)
+            if len(rows.fields) != 1:
+                raise Fault(f"The subquery yields {len(rows.fields)} columns, not 1.", offset(node))
+            value = self.known[node.copy()] = rows.fields[0].value
+            context.spellings.pop(value, None)
+            cases = [context.close(rows.formula, mark, [value])]
+            if select.args.get("having"):
+                is_empty = negation(context.close(rows.formula, mark))
+                cases.append(conjunction([is_empty, Equal(value.var, NULL)]))
+            self.definitions.append(disjunction(cases))
         return self.known[node]
 
 
@@ -156,10 +181,13 @@ def _connected(node: exp.And | exp.Or, scope: Scope, wanted: bool) -> Formula | 
 def _comparison(
     operator: str, left: Node, right: Node, scope: Scope, wanted: bool
 ) -> Formula | None:
-    first, second = operand(left, scope), operand(right, scope)
+    context, values = scope.context, Values()
+    mark = context.mark()
+    first, second = (operand(n, scope) or values.subquery(bare(n), scope) for n in (left, right))
     if first is None or second is None or _is_cast(first, second) or _is_cast(second, first):
         return None
-    return compare(operator if wanted else OPPOSITE[operator], first, second, scope.context.schema)
+    holds = compare(operator if wanted else OPPOSITE[operator], first, second, context.schema)
+    return context.close(conjunction([*values.definitions, holds]), mark) if values.known else holds
 
 
 def _is_cast(given: Operand, other: Operand) -> bool:

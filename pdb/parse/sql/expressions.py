@@ -33,10 +33,6 @@ _REFUSED: dict[type[Node], str] = {
     exp.Unnest: "UNNEST",
     exp.Placeholder: "This kind of parameter",
 }
-_AGGREGATE_ADVICE = (
-    "Its value differs from world to world: ask for expected(count(*)), "
-    "expected(count(DISTINCT x)) or expected(sum(x)), or for conf()."
-)
 
 
 @dataclass(frozen=True)
@@ -132,7 +128,7 @@ def bind(node: Node, scope: Scope, special: Special) -> Node:
 def bind_certain(node: Node, scope: Scope) -> Node:
     """An expression around a subquery of certain tables, which may be correlated."""
     advice = "Use a join, EXISTS or IN."
-    with instead_of(Unsupported("A scalar subquery", node, advice)):
+    with instead_of(Unsupported("A scalar subquery that is not an aggregate", node, advice)):
         inner = detach(node, scope)
         outer = _outer_columns(inner, scope)
         text = render(inner)
@@ -224,7 +220,7 @@ def _name_members(call: Node) -> None:
 
 def _check_row_level(node: Node, scope: Scope) -> None:
     if check_function(node, scope.context.schema) == "aggregate":
-        raise Unsupported(f"The aggregate {called(node)}()", node, _AGGREGATE_ADVICE)
+        raise Unsupported(f"The aggregate {called(node)}() in this place", node)
     if type(node) in _REFUSED or called(node) == "unnest":
         raise Unsupported(_REFUSED.get(type(node), "UNNEST"), node)
 

@@ -67,7 +67,10 @@ def _item(node: Node, scope: Scope, counted: bool) -> Relation:
     inner = node.this
     if not isinstance(node, exp.Subquery) or not _is_join(inner):
         with located(offset(node)):
-            return source(node, scope, counted)
+            relation = source(node, scope, counted)
+        variables = scope.context.spelled(field.value for field in relation.fields)
+        scope.context.origins |= dict.fromkeys(variables, relation.formula)
+        return relation
     accept(node, "this", "alias", "joins")
     relation = _joined(inner, scope, counted)
     if not node.alias:

@@ -1,27 +1,26 @@
-"""conf() and expected(), and the expressions, filters and orders that wait for them."""
+"""conf() and the moments, and the expressions, filters and orders that wait for them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
 
 from sqlglot import exp
 
 from ...logic.query import Query
 from ..faults import Fault, located
 from ..names import fold
-from ..statement import Cell, Cutoff, Ordering, Statement, Sum
+from ..statement import Cell, Cutoff, Moment, Ordering, Statement
 from ..values import MIRRORED, Variable, family
+from .aggregates import Call, aggregated, function_of
+from .calls import MOMENTS, aggregates, is_measure, measures
 from .conditions import COMPARISONS
 from .expressions import bind, check_grouped, literal_of, over
-from .select_core import SelectCore, measures
+from .grouping import AGGREGATE
+from .select_core import SelectCore
 from .subqueries import as_query
-from .syntax import Node, Unsupported, accept, bare, called, offset, operands, render
+from .syntax import Node, Unsupported, accept, bare, called, offset, operands
 
 _CONF = exp.Anonymous(this="conf")
-_EXPECTATIONS = "Use expected(count(*)), expected(count([DISTINCT] x)) or expected(sum(x))."
-
-
-def uses_expected(select: exp.Select) -> bool:
-    clauses = [*select.expressions, select.args.get("having"), select.args.get("order")]
-    return any(called(call) == "expected" for node in clauses if node for call in measures(node))
 
 
 class Measures:
@@ -35,7 +34,7 @@ class Measures:
         for call in calls:
             if called(call) == "conf" and call.expressions:
                 raise Fault("conf() takes no arguments.", offset(call))
-        self._expects = any(called(call) == "expected" for call in calls)
+        self._expects = any(called(call) != "conf" for call in calls)
         # Without a measure the answers are just a set, whatever GROUP BY says.
         self._groups = core.keys if calls and core.keys is not None else core.outputs
         self._columns = self._result_columns()
@@ -52,13 +51,13 @@ class Measures:
         having = tuple(self._filters())
         order = tuple(self._orderings(outputs))
         if self._expects:
-            queries, sums = zip(*map(self._sum, self._numbers), strict=True)
+            queries, moments = zip(*map(self._moment, self._numbers), strict=True)
         else:
-            queries, sums = (self._query(self._groups),), ()
+            queries, moments = (self._query(self._groups),), ()
         names = tuple(name for name, _, _ in self._columns)
         whole = outputs == list(range(len(self._groups) + len(queries)))
         cells = None if whole else tuple(outputs)
-        return Statement(queries, names, sums, cells, having, order=order)
+        return Statement(queries, names, moments, cells, having, order=order)
 
     def _result_columns(self) -> list[tuple[str, Node, Variable | None]]:
         """The select list, with the probability last and once."""
@@ -94,7 +93,7 @@ class Measures:
     def _special(self, node: Node, sorting: bool) -> Variable | None:
         if isinstance(node, exp.Query):
             raise Unsupported("A subquery in ORDER BY, or beside conf() or expected(),", node)
-        if called(node) in ("conf", "expected"):
+        if is_measure(node):
             return self._numbers[node]
         found = self._result_column(node)
         # Inside an expression of ORDER BY, a table's column comes before an alias.
@@ -181,41 +180,59 @@ class Measures:
     def _query(self, head: list[Variable]) -> Query:
         return as_query(head, self._core.project(head))
 
-    def _sum(self, call: Node) -> tuple[Query, Sum]:
-        """By linearity, an expectation adds up the probability of each row that could count."""
-        head = list(self._groups)
+    def _moment(self, call: Node) -> tuple[Query, Moment]:
+        groups, core = list(self._groups), self._core
         if called(call) == "conf":
-            return self._query(head), Sum(len(head), None)
-        argument, distinct = _aggregated(call)
-        weight = None
-        if argument is not None:
-            value = self._core.values.variable(argument, self._core.scope)
-            weight = self._weight(call.expressions[0], argument, value)
-            head = list(dict.fromkeys([*head, *[value] * distinct, weight]))
-        how = Sum(len(self._groups), head.index(weight) if weight else None)
-        if distinct:
+            return self._query(groups), Moment(len(groups), None)
+        how, argument = _kind_of(call), bare(next(call.iter_expressions()))
+        name = argument.meta.get(AGGREGATE)
+        if not name and aggregates([argument], self._context.schema) != [argument]:
+            advice = "It takes one aggregate, as in expected(sum(x)). Put any arithmetic outside."
+            raise Fault(f"{called(call)}() cannot take this argument. {advice}", offset(call))
+        is_conditioned = (name or function_of(argument)) not in ("count", "sum")
+        how = replace(how, groups=len(groups), is_conditioned=is_conditioned)
+        if name:
+            value = core.values.variable(argument, core.scope)
+            body = core.project([*groups, value])
+        elif how.is_linear:
+            return self._by_linearity(Call.of(argument), how)
+        else:
+            body, (value,) = aggregated(core, groups, [Call.of(argument)], is_total=False)
+        if family(value.type) != "number":
+            raise Fault(f"{called(call)}() needs numbers, not {value.type}.", offset(call))
+        head = list(dict.fromkeys([*groups, value]))
+        return as_query(head, body), replace(how, weight=head.index(value))
+
+    def _by_linearity(self, call: Call, how: Moment) -> tuple[Query, Moment]:
+        """An expected count or sum adds up the probability of each row that could count."""
+        head = list(self._groups)
+        if call.argument is not None:
+            value = self._core.values.variable(call.argument, self._core.scope)
+            weight = self._weight(call, value)
+            head = list(dict.fromkeys([*head, *[value] * call.is_distinct, weight]))
+            how = replace(how, weight=head.index(weight))
+        if call.is_distinct:
             return self._query(head), how
         body, identity = self._core.count(head)
         return as_query(head + identity, body), how
 
-    def _weight(self, aggregate: Node, argument: Node, value: Variable) -> Variable:
-        if called(bare(aggregate)) == "count":
-            present = exp.Is(this=exp.Paren(this=argument.copy()), expression=exp.Null()).not_()
-            return self._core.values.variable(exp.cast(present, "INT"), self._core.scope, "counts")
+    def _weight(self, call: Call, value: Variable) -> Variable:
+        assert call.argument is not None
+        if call.function == "count":
+            is_null = exp.Is(this=exp.Paren(this=call.argument.copy()), expression=exp.Null())
+            counts = exp.cast(is_null.not_(), "INT")
+            return self._core.values.variable(counts, self._core.scope, "counts")
         if family(value.type) != "number":
-            raise Fault(f"sum() needs numbers, not {value.type}.", offset(argument))
+            raise Fault(f"sum() needs numbers, not {value.type}.", offset(call.argument))
         return value
 
 
-def _aggregated(call: Node) -> tuple[Node | None, bool]:
-    """The argument of the aggregate in expected(...), None for `*`, and whether it is DISTINCT."""
-    aggregate = bare(call.expressions[0]) if len(call.expressions) == 1 else call
-    arguments = aggregate.expressions
-    distinct = len(arguments) == 1 and isinstance(arguments[0], exp.Distinct)
-    arguments = arguments[0].expressions if distinct else arguments
-    is_star = not arguments or render(arguments[0]) == "*"
-    if called(aggregate) == "count" and is_star and len(arguments) < 2 and not distinct:
-        return None, False
-    if called(aggregate) not in ("count", "sum") or len(arguments) != 1 or is_star:
-        raise Fault(f"{render(call)} is not supported. {_EXPECTATIONS}", offset(call))
-    return arguments[0], distinct
+def _kind_of(call: Node) -> Moment:
+    name, arguments = called(call) or "", list(call.iter_expressions())
+    if name != "quantile" and len(arguments) == 1:
+        return Moment(0, None, MOMENTS[name])
+    level = literal_of(arguments[1]) if name == "quantile" and len(arguments) == 2 else None
+    if level and family(level.type) == "number" and 0 <= level.value <= 1:
+        return Moment(0, None, "quantile", level=Fraction(str(level.value)))
+    wanted = " and a number from 0 to 1" * (name == "quantile")
+    raise Fault(f"{name}() takes one aggregate{wanted}.", offset(call))

@@ -6,18 +6,22 @@ from dataclasses import replace
 from sqlglot import exp
 
 from ...errors import QueryError
+from ...logic.aggregation import aggregations, note_comparisons
 from ...logic.formula import Atom, Var
 from ...logic.query import Query
 from ...logic.schema import Column, Schema, Table
 from ..faults import Fault, located
 from ..limits import Budget
 from ..literals import Parameters
-from ..statement import Ordering, Statement
+from ..statement import HOW_TO_SAMPLE, Ordering, Statement
 from ..values import answer_type
-from .certain import break_ties, detach, instead_of
+from .calls import later_clauses, mark_moments, moments
+from .certain import Uncertain, break_ties, detach, instead_of
 from .expressions import literal_of
+from .grouping import read_select
 from .in_place import name_sources
-from .measures import Measures, uses_expected
+from .measures import Measures
+from .per_world import sampled_select
 from .scope import Scope
 from .select_core import CLAUSES, SelectCore
 from .sources import derived
@@ -27,12 +31,29 @@ from .syntax import Node, Unsupported, accept, bare, called, is_plain, offset, p
 _MODIFIERS = ("order", "limit", "offset")
 
 
-def read_sql(text: str, params: Parameters, schema: Schema) -> Statement:
+def read_sql(text: str, params: Parameters, schema: Schema, may_sample: bool) -> Statement:
     query = parse_query(text, params)
     name_sources(query, schema)
+    mark_moments(query, schema)
     while isinstance(query, exp.Subquery) and is_plain(query):
         query = query.this.pop()
-    scope = new_scope(schema, Budget())
+    try:
+        statement = _exact_statement(query, new_scope(schema, Budget()))
+    except QueryError as refusal:
+        if not (estimated := _per_world(query, schema)):
+            raise
+        if may_sample:
+            return replace(estimated, refusal=str(refusal))
+        refusal.args = (f"{refusal} {HOW_TO_SAMPLE}",)
+        raise
+    bodies = [each.body for each in statement.queries]
+    note_comparisons(bodies)
+    if may_sample and aggregations(*bodies):
+        return replace(statement, per_world=_per_world(query, schema))
+    return statement
+
+
+def _exact_statement(query: Node, scope: Scope) -> Statement:
     try:
         with located(offset(query)):
             return _statement(query, scope)
@@ -41,20 +62,32 @@ def read_sql(text: str, params: Parameters, schema: Schema) -> Statement:
             return _certain_statement(query, scope)
 
 
+def _per_world(query: Node, schema: Schema) -> Statement | None:
+    """None unless DuckDB could run the query in each world."""
+    scope = new_scope(schema, Budget())
+    try:
+        core, outer = sampled_select(query, scope)
+        return _finished(core, outer)
+    except (QueryError, Uncertain):
+        return None
+
+
 def _statement(query: Node, scope: Scope) -> Statement:
-    order, limit, skip = (query.args.get(key) for key in _MODIFIERS)
-    having = None
     if isinstance(query, exp.Select):
         accept(query, *CLAUSES, *_MODIFIERS)
-        core, having = SelectCore.read(query, scope, uses_expected(query)), query.args.get("having")
-    else:
-        rows = query.copy()
-        for key in _MODIFIERS:
-            rows.set(key, None)
-        core = SelectCore(derived(rows, scope, False, "subquery"), scope, 0)
-        core.add_item(exp.Star())
+        return _finished(*read_select(query, scope, bool(moments(later_clauses(query)))))
+    rows = query.copy()
+    for key in _MODIFIERS:
+        rows.set(key, None)
+    core = SelectCore(derived(rows, scope, False, "subquery"), scope, 0)
+    core.add_item(exp.Star())
+    return _finished(core, query)
+
+
+def _finished(core: SelectCore, query: Node) -> Statement:
+    order, limit, skip = (query.args.get(key) for key in _MODIFIERS)
     return replace(
-        Measures(core, having, order).statement(),
+        Measures(core, query.args.get("having"), order).statement(),
         limit=_row_count(limit) if limit else None,
         offset=(_row_count(skip) or 0) if skip else 0,
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from sqlglot import exp
 
 from ...errors import did_you_mean
-from ...logic.formula import Formula, Var
+from ...logic.formula import Atom, Formula, Var
 from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import quantify
 from ..faults import Fault, located
@@ -27,6 +27,12 @@ class Field:
     starred: bool = True  # whether `*` includes it
     merged: bool = False  # whether USING has left it to be found only by its qualified name
     is_shared: bool = False  # whether it is the one column that USING shows for a pair
+    is_ungrouped: bool = False  # whether only an aggregate can read it
+
+    def grouped(self) -> "Field":
+        if self.is_ungrouped:
+            raise Fault(f"{self.name} has no single value for an answer. Add it to GROUP BY.")
+        return self
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,16 @@ class Context:
         self.variables: list[Variable] = []
         self.positions: dict[Var, int] = {}
         self.spellings: dict[Variable, Variable] = {}  # see `spellings.py`
+        self.origins: dict[Variable, Formula] = {}  # the item of a FROM clause that gave each
         self._uses = Counter[str]()
+        # While a query is written to run in single worlds: the tables that it reads.
+        self.reads: list[Atom] | None = None
 
     def apart(self) -> "Context":
         """The context of a rule, which shares all but the variables."""
         other = copy(self)
-        other.variables, other.positions, other.spellings, other._uses = [], {}, {}, Counter()
+        other.variables, other.positions, other._uses = [], {}, Counter()
+        other.spellings, other.origins = {}, {}
         return other
 
     def fresh(self, name: str, type_name: str) -> Variable:
@@ -144,13 +154,13 @@ class Scope:
         if len(found) > 1:
             choices = " or ".join(f"{choice.table or '(...)'}.{choice.name}" for choice in found)
             raise Fault(f"The column {name} is ambiguous: it could be {choices}.")
-        if not found and not qualifier:
-            found = [alias for alias in self.aliases if fold(alias.name) == wanted]
+        if not qualifier and all(candidate.is_ungrouped for candidate in found):
+            found = [alias for alias in self.aliases if fold(alias.name) == wanted] or found
         if not found:
             return self.outer.find(name, table) if self.outer else None
         if found[-1].column:
             check_uncollated(found[-1].column)
-        return found[-1]
+        return found[-1].grouped()
 
     def resolve(self, column: exp.Column) -> tuple[Field, list[str]]:
         """The field that `[[schema.]table.]column[.member...]` names, and those members."""

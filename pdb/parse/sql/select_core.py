@@ -12,11 +12,12 @@ from ...logic.simplify import conjuncts
 from ..faults import Fault, located
 from ..names import fold
 from ..values import Variable, assign
+from .calls import measures
 from .conditions import Values, condition
 from .expressions import check_grouped, over, slot
 from .joins import from_clause
 from .scope import Field, Relation, Scope
-from .syntax import Node, Unsupported, accept, bare, called, offset, render
+from .syntax import Node, Unsupported, accept, bare, offset, render
 
 CLAUSES = ("with_", "expressions", "distinct", "from_", "joins", "where", "group", "having")
 
@@ -27,13 +28,7 @@ class Item:
 
     name: str
     node: Node
-    value: Variable | None  # None if it waits for conf() or expected()
-
-
-def measures(node: Node) -> list[Node]:
-    """The calls of conf() and expected() in an expression, its subqueries aside."""
-    parts = node.dfs(prune=lambda part: isinstance(part, exp.Query))
-    return [part for part in parts if called(part) in ("conf", "expected")]
+    value: Variable | None  # None if it waits for a measure
 
 
 class SelectCore:
@@ -43,11 +38,12 @@ class SelectCore:
         self.scope = scope.inner(rows.fields)
         self.items: list[Item] = []
         self.keys: list[Variable] | None = None  # of GROUP BY
+        self.is_grouped = False  # whether its rows are groups already
         self.values = Values()
         self._rows = rows
-        self._start = start
+        self.start = start
         self._copies: dict[Variable, Variable] = {}
-        self._filters: list[Formula] = []
+        self.filters: list[Formula] = []
 
     @classmethod
     def read(cls, select: exp.Select, scope: Scope, counted: bool) -> "SelectCore":
@@ -61,7 +57,7 @@ class SelectCore:
         for node in select.expressions:
             core.add_item(node)
         if where := select.args.get("where"):
-            core._filters.append(condition(where.this, core.scope))
+            core.filters.append(condition(where.this, core.scope))
         if group := select.args.get("group"):
             core._group(group)
         return core
@@ -85,7 +81,7 @@ class SelectCore:
     def add_item(self, node: Node) -> None:
         if isinstance(node, exp.Star) or (isinstance(node, exp.Column) and node.is_star):
             with located(offset(node)):
-                for name, value in list(self._star(node)):
+                for name, value in list(self.star(node)):
                     self._add(name, slot(value, self.scope.context), value)
             return
         expression = node.this if isinstance(node, exp.Alias) else node
@@ -102,14 +98,15 @@ class SelectCore:
     def add_having(self, node: Node) -> None:
         """A condition on the groups' own values filters their rows just as well."""
         if self.keys is None:
-            raise Fault("HAVING needs GROUP BY, conf() or expected().", offset(node))
-        self._check_grouped(node)
-        self._filters.append(condition(node, self.scope))
+            raise Fault("HAVING needs GROUP BY, an aggregate or conf().", offset(node))
+        if not self.is_grouped:
+            self._check_grouped(node)
+        self.filters.append(condition(node, self.scope))
 
     def project(self, variables: Iterable[Variable]) -> Formula:
         """The formula whose only free variables, of this SELECT's, are these."""
-        parts = [self._rows.formula, *self.values.definitions, *self._filters]
-        return self.scope.context.close(conjunction(parts), self._start, variables)
+        parts = [self._rows.formula, *self.values.definitions, *self.filters]
+        return self.scope.context.close(conjunction(parts), self.start, variables)
 
     def count(self, variables: list[Variable]) -> tuple[Formula, list[Variable]]:
         """Project but keep duplicates. Returns also the further variables that this leaves free."""
@@ -129,7 +126,7 @@ class SelectCore:
 
     def _add(self, name: str, node: Node, value: Variable) -> None:
         context = self.scope.context
-        if value in self.outputs or context.positions[value.var] < self._start:
+        if value in self.outputs or context.positions[value.var] < self.start:
             # Each column has a variable of its own, which an outer join may set to NULL.
             source, value = value, context.fresh(name, value.type)
             self.values.definitions.append(assign(value, source))
@@ -144,7 +141,7 @@ class SelectCore:
         field, members = self.scope.resolve(column)
         return members[-1] if members else field.name
 
-    def _star(self, node: Node) -> Iterator[tuple[str, Variable]]:
+    def star(self, node: Node) -> Iterator[tuple[str, Variable]]:
         star, table = (node.this, fold(node.table)) if isinstance(node, exp.Column) else (node, "")
         accept(star, "except_", "replace", "rename")
         fields = [f for f in self.scope.fields if (f.table == table if table else not f.merged)]
@@ -163,7 +160,7 @@ class SelectCore:
         }
         for field in fields:
             if field.starred and field not in excluded:
-                yield names.get(field, field.name), replaced.get(field, field.value)
+                yield names.get(field, field.name), replaced.get(field) or field.grouped().value
 
     def _group(self, group: exp.Group) -> None:
         accept(group, "expressions", "all")
@@ -176,10 +173,8 @@ class SelectCore:
         self.keys = list(dict.fromkeys([*self.outputs, *self.keys]))
 
     def _key(self, node: Node) -> Variable:
-        if isinstance(node, exp.Rollup | exp.Cube | exp.GroupingSets | exp.Tuple):
-            name = "GROUPING SETS" if isinstance(node, exp.GroupingSets | exp.Tuple) else node.key
-            raise Unsupported(name.upper(), node)
-        if not (isinstance(bare(node), exp.Literal) and bare(node).is_int):
+        refuse_grouping_sets(node)
+        if not is_position(node):
             return self.values.variable(node, self.scope)
         position = int(bare(node).name)
         value = self.items[position - 1].value if 1 <= position <= len(self.items) else None
@@ -190,8 +185,18 @@ class SelectCore:
     def _check_grouped(self, node: Node, name: str = "") -> None:
         context, keys = self.scope.context, self.keys or []
         template = over(self.values.bind(node, self.scope), self.expressions(keys), context)
-        constants = context.variables[: self._start]
+        constants = context.variables[: self.start]
         check_grouped(template, keys + constants, node, name, "Add it to GROUP BY.")
+
+
+def refuse_grouping_sets(node: Node) -> None:
+    if isinstance(node, exp.Rollup | exp.Cube | exp.GroupingSets | exp.Tuple):
+        name = "GROUPING SETS" if isinstance(node, exp.GroupingSets | exp.Tuple) else node.key
+        raise Unsupported(name.upper(), node)
+
+
+def is_position(node: Node) -> bool:
+    return isinstance(bare(node), exp.Literal) and bare(node).is_int
 
 
 def column_name(node: Node) -> str:

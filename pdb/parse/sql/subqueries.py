@@ -4,7 +4,18 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from ...logic.formula import NULL, Const, Equal, Formula, atoms_of, conjunction, negation
+from ...logic.formula import (
+    NULL,
+    Computed,
+    Const,
+    Equal,
+    Formula,
+    Less,
+    atoms_of,
+    conjunction,
+    exists,
+    negation,
+)
 from ...logic.query import Query
 from ...logic.schema import Schema, View, has_spellings
 from ...logic.simplify import either
@@ -12,11 +23,14 @@ from ..faults import Fault, located
 from ..limits import Budget
 from ..literals import literal
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
-from .certain import check_function
+from .aggregates import Rows, aggregation_atom
+from .calls import measures
+from .certain import check_function, reads_only_certain
+from .grouping import read_select
 from .scope import Context, Field, Relation, Scope
-from .select_core import CLAUSES, SelectCore, measures
+from .select_core import CLAUSES
 from .sources import derived, view_relation
-from .syntax import Node, Unsupported, accept, called, offset, operands
+from .syntax import Node, Unsupported, accept, offset, operands
 
 # What a SELECT costs of the budget, besides its tables and conditions.
 _SELECT_COST = 20
@@ -45,10 +59,9 @@ def as_query(head: Sequence[Variable], body: Formula) -> Query:
 def translate(query: Node, scope: Scope, counted: bool) -> Relation:
     """A query's rows. `counted` asks for their identity too, so that duplicates can be counted."""
     scope.context.budget.spend(_SELECT_COST)
-    # The rows are a set, so ORDER BY alone changes nothing, unless it hides an aggregate.
+    # The rows are a set, so ORDER BY alone changes nothing.
     for node in query.args["order"].walk() if query.args.get("order") else ():
-        if check_function(node, scope.context.schema) == "aggregate":
-            raise Unsupported(f"The aggregate {called(node)}()", node)
+        check_function(node, scope.context.schema)
     if isinstance(query, exp.Select):
         return _select(query, scope, counted)
     if isinstance(query, exp.SetOperation):
@@ -66,7 +79,8 @@ def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
         for call in measures(item):
             check_function(call, scope.context.schema)
     distinct, grouped = select.args.get("distinct"), select.args.get("group")
-    core = SelectCore.read(select, scope, counted and not distinct and not grouped)
+    core, select = read_select(select, scope, counted and not distinct and not grouped)
+    grouped = grouped or core.is_grouped
     if having := select.args.get("having"):
         for part in operands(having.this, exp.And):
             core.add_having(part)
@@ -85,11 +99,12 @@ def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
 
 def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relation:
     context, keeps_duplicates = scope.context, not node.args.get("distinct")
-    if keeps_duplicates and (
-        isinstance(node, exp.Except) or (counted and isinstance(node, exp.Intersect))
-    ):
-        raise Unsupported(f"{node.key.upper()} ALL", node.expression)
-    counts_branches = counted and keeps_duplicates
+    subtracts = keeps_duplicates and isinstance(node, exp.Except)
+    if keeps_duplicates and counted and not isinstance(node, exp.Union):
+        raise Unsupported(f"Counting the rows of {node.key.upper()} ALL", node.expression)
+    if subtracts and reads_only_certain(node, scope):
+        raise Unsupported("EXCEPT ALL", node.expression)  # and so is left to DuckDB
+    counts_branches = subtracts or (counted and keeps_duplicates)
     start = context.mark()
     branches = [derived(query, scope, counts_branches, "subquery") for query in _branches(node)]
     with located(offset(node.expression)):
@@ -114,10 +129,22 @@ def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relat
             context.budget.spend(len(identity) // 10)
         kept = context.spelled(outputs) + identity
         parts.append(context.close(conjunction([branch.formula, *links]), start, kept))
+    if subtracts:
+        rows = Rows(either(parts), [*outputs, *identity], start, node)
+        return Relation(fields, _surplus(rows, outputs, context))
     if isinstance(node, exp.Except):
         parts[1:] = map(negation, parts[1:])
     formula = either(parts) if isinstance(node, exp.Union) else conjunction(parts)
     return Relation(fields, formula, tuple(identity or outputs) if counted else ())
+
+
+def _surplus(rows: Rows, outputs: list[Variable], context: Context) -> Formula:
+    """Where the first branch has more copies of a row than the others have together."""
+    sign, surplus = context.fresh("sign", "INTEGER"), context.fresh("surplus", "HUGEINT")
+    signed = Computed(sign.var, "CASE WHEN $1 = 0 THEN 1 ELSE -1 END", (rows.inputs[-1].var,))
+    rows = rows._replace(body=conjunction([rows.body, signed]), inputs=[*rows.inputs, sign])
+    counted = aggregation_atom(rows, outputs, {surplus: ("sum", sign)}, False, context)
+    return exists([surplus.var], conjunction([counted, Less(Const(0), surplus.var)]))
 
 
 def _branches(node: exp.SetOperation) -> list[Node]:

@@ -44,6 +44,19 @@ class Builder {
     return to_array(nodes);
   }
 
+  int32_t gate(int kind, const std::vector<int32_t>& children) {
+    LineageBuilder::Nodes stack(children.begin(), children.end());
+    return builder_.gate(Lineage::Gate(kind), stack, 0);
+  }
+
+  py::array choices(int table, const py::object& groups, const py::object& masses) {
+    Views views;
+    const auto owners = views.of<int64_t>(groups);
+    const auto chances = views.of<double>(masses);
+    auto nodes = within(limits_, [&] { return builder_.choices(table, owners, chances); });
+    return to_array(nodes);
+  }
+
   py::array reserve(size_t count) {
     LineageBuilder::Nodes nodes = builder_.reserve(count);
     return to_array(nodes);
@@ -78,6 +91,8 @@ void bind_assembly(py::module_& module) {
       .def("add_rows", &Builder::add_rows)
       .def("add_terms", &Builder::add_terms)
       .def("either", &Builder::either)
+      .def("gate", &Builder::gate)
+      .def("choices", &Builder::choices)
       .def("reserve", &Builder::reserve)
       .def("define", &Builder::define)
       .def("finish", &Builder::finish);

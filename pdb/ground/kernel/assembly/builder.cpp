@@ -161,6 +161,31 @@ void LineageBuilder::define(Span<int32_t> reserved, const Vec<Span<int32_t>>& op
   }
 }
 
+LineageBuilder::Nodes LineageBuilder::choices(int table, Column groups, Span<double> masses) {
+  Nodes nodes;
+  while (nodes.size() < groups.size()) {
+    const size_t first = nodes.size();
+    const size_t last = std::upper_bound(&groups[first], groups.last, groups[first]) - groups.first;
+    choose(table, {masses.first + first, masses.first + last}, 1, nodes);
+  }
+  return nodes;
+}
+
+// A balanced tree of tosses. Each has both sides' masses, so even a far tail keeps its digits.
+void LineageBuilder::choose(int table, Span<double> masses, int32_t reached, Nodes& nodes) {
+  if (masses.size() == 1) return nodes.push_back(reached);
+  const double* middle = masses.first + masses.size() / 2;
+  const double left = std::accumulate(masses.first, middle, 0.0);
+  const double right = std::accumulate(middle, masses.last, 0.0);
+  const double heads = left / (left + right), tails = right / (left + right);
+  const int64_t id = int64_t(rows_.size());
+  add_rows(table, {&id, &id + 1}, {&heads, &heads + 1}, {&tails, &tails + 1}, {});
+  const int32_t toss = rows_.back().node;
+  Nodes one{reached, toss}, other{reached, negation(toss)};
+  choose(table, {masses.first, middle}, gate(Lineage::kAnd, one, 0), nodes);
+  choose(table, {middle, masses.last}, gate(Lineage::kAnd, other, 0), nodes);
+}
+
 Vec<uint8_t> LineageBuilder::reached_from(Span<int32_t> roots) const {
   Vec<uint8_t> reached(nodes_.size());
   reached[0] = reached[1] = true;

@@ -46,6 +46,9 @@ class LineageBuilder {
   // The same in two steps, between which gates can name the nodes: that makes a cycle.
   Nodes reserve(size_t count);
   void define(Span<int32_t> reserved, const Vec<Span<int32_t>>& options);
+  // Nodes with these probabilities, over new rows of a table. In each run of equal groups, exactly
+  // one holds.
+  Nodes choices(int table, Column groups, Span<double> masses);
   // The gate over the nodes of `stack` from `first` on, which it removes.
   int32_t gate(Lineage::Gate kind, Nodes& stack, size_t first);
 
@@ -65,6 +68,7 @@ class LineageBuilder {
   int32_t add_node(uint8_t kind, size_t first, size_t last);
   uint32_t& slot_of(int table, int64_t id);
   void grow_slots();
+  void choose(int table, Span<double> masses, int32_t reached, Nodes& nodes);
   int32_t negation(int32_t node);
   Vec<uint8_t> reached_from(Span<int32_t> roots) const;
 

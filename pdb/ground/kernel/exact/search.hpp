@@ -25,6 +25,7 @@ class Search {
   uint32_t record(const Formula& formula, DiagramBuilder& builder);
 
   void forget();
+  const Weights& weights() const { return weights_; }
 
  private:
   class Descent;

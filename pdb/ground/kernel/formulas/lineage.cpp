@@ -71,9 +71,10 @@ Lineage WrittenLineage::view() const {
           span_of(children), span_of(roots), evidence, !cycles.empty(), span_of(cycles)};
 }
 
-const Formula& Extractor::extract(int32_t root) {
+void Extractor::clear() {
   if (lits_.empty()) lits_.assign(lineage_.nodes(), kNone);
-  for (uint32_t node : formula_.variables) lits_[node] = kNone;
+  for (uint32_t id : formula_.variables)
+    if (id < lineage_.variables()) lits_[id] = kNone;
   for (uint32_t node : gates_) lits_[node] = kNone;
   for (const auto& step : path_) lits_[step.first] = kNone;
   formula_.variables.clear();
@@ -81,10 +82,31 @@ const Formula& Extractor::extract(int32_t root) {
   formula_.xors.clear();
   gates_.clear();
   path_.clear();
+}
 
+const Formula& Extractor::extract(int32_t root) {
+  clear();
   collect(uint32_t(root));
   for (uint32_t gate : gates_) lits_[gate] = translate(gate);
   formula_.root = lits_[root];
+  spend(10 * formula_.size());
+  return formula_;
+}
+
+const Formula& Extractor::extract_marked(Span<uint32_t> roots) {
+  clear();
+  for (uint32_t i : roots) formula_.variables.push_back(lineage_.variables() + i);
+  for (uint32_t i : roots) collect(uint32_t(lineage_.roots[i]));
+  if (lineage_.evidence >= 0) collect(uint32_t(lineage_.evidence));
+  for (uint32_t gate : gates_) lits_[gate] = translate(gate);
+  Vec<Lit> conjuncts{lineage_.evidence >= 0 ? lits_[lineage_.evidence] : kTrue};
+  Vec<Lit>& inputs = formula_.gates.items;
+  for (uint32_t place = 0; place < roots.size(); ++place) {
+    inputs.insert(inputs.end(), {lit_of(place + 1), lits_[lineage_.roots[roots[place]]]});
+    conjuncts.push_back(formula_.close_gate(true) ^ 1);
+  }
+  inputs.insert(inputs.end(), conjuncts.begin(), conjuncts.end());
+  formula_.root = formula_.close_gate();
   spend(10 * formula_.size());
   return formula_;
 }

@@ -73,8 +73,11 @@ class Extractor {
 
   // Not in normal form, and valid until the next call. Its ids are the lineage's variables.
   const Formula& extract(int32_t root);
+  // The evidence holds, and each of these roots equals a new variable: root i's id is variables() + i.
+  const Formula& extract_marked(Span<uint32_t> roots);
 
  private:
+  void clear();
   void collect(uint32_t root);
   Lit translate(uint32_t gate);
   Lit parity(Span<int32_t> children);

@@ -1,0 +1,143 @@
+"""Splits any query into what DuckDB runs in each sampled world, and what is asked of the results.
+
+    SELECT a, expected(median(b)) FROM s GROUP BY a ORDER BY 2
+
+becomes `SELECT a, median(b) FROM s GROUP BY a`, and over its rows a plain SELECT with the measures,
+the order and the limit. That one is then read as any other is.
+"""
+
+from sqlglot import exp
+
+from ...logic.aggregation import PerWorld
+from ...logic.formula import Atom
+from ...logic.program import derived_table
+from ...logic.schema import Column
+from ..faults import Fault
+from ..names import fold, quoted
+from .calls import aggregates, later_clauses, measures, moments
+from .certain import detach
+from .grouping import column_for, name_items
+from .scope import Field, Relation, Scope
+from .select_core import SelectCore, is_position
+from .syntax import Node, bare, operands, render
+
+
+def sampled_select(query: Node, scope: Scope) -> tuple[SelectCore, exp.Select]:
+    """The core of the SELECT over the worlds' rows, and that SELECT."""
+    inner, outer = query.copy(), exp.Select()
+    distinct = inner.args.get("distinct")
+    picks_first = isinstance(distinct, exp.Distinct) and distinct.args.get("on")
+    for key in ["limit", "offset"] if picks_first else ["limit", "offset", "order"]:
+        outer.set(key, inner.args.pop(key, None))
+    items, keys, arguments = [], list[Node](), list[Node]()
+    waiting: list[Node | None] = []
+    if isinstance(inner, exp.Select):
+        items = [item.copy() for item in inner.expressions]
+        name_items(asked := inner.copy())
+        waiting = [item.copy() if measures(item) else None for item in asked.expressions]
+        keys, arguments = _take_measures(inner, outer, scope)
+    rows = _rows_in_each_world(inner, scope)
+    width = len(rows.fields) - len(keys) - len(arguments)
+    if len(items) != width or any(item.is_star for item in items):
+        if any(waiting):
+            raise Fault("* cannot stand beside a measure here.")
+        items = [exp.column(field.name, quoted=True) for field in rows.fields[:width]]
+    sources = [*(item.unalias() for item in items), *keys, *arguments]
+    columns = [column_for(node, number) for number, node in enumerate(sources)]
+    selected = waiting if any(waiting) else [None] * width
+    outer.set("expressions", [
+        item or exp.alias_(column, field.name, quoted=True)
+        for item, column, field in zip(selected, columns, rows.fields, strict=False)
+    ])  # fmt: skip
+    _replace(outer, {n: c for n, c in zip(sources, columns, strict=True) if not measures(n)})
+    pairs = zip(columns, rows.fields, strict=True)
+    fields = tuple(Field(column.name, field.value, starred=False) for column, field in pairs)
+    core = SelectCore(Relation(fields, rows.formula), scope, 0)
+    for item in outer.expressions:
+        core.add_item(item)
+    hidden = (field.value for field in fields[width : width + len(keys)])
+    core.keys, core.is_grouped = list(dict.fromkeys([*core.outputs, *hidden])), True
+    return core, outer
+
+
+def _take_measures(
+    inner: exp.Select, outer: exp.Select, scope: Scope
+) -> tuple[list[Node], list[Node]]:
+    """Moves them out. Selects in their place the keys and the aggregates that they need."""
+    order = list(filter(None, [outer.args.get("order")]))
+    names = {fold(item.alias) for item in inner.expressions if measures(item)} | {"prob"}
+    having = inner.args.get("having")
+    tests = operands(having.this, exp.And) if having else []
+    later = [
+        test
+        for test in tests
+        if measures(test) or any(fold(render(c)) in names for c in test.find_all(exp.Column))
+    ]
+    clauses = [*later_clauses(inner), *order]
+    if not later and not any(map(measures, clauses)):
+        return [], []
+    within = (part for call in moments(clauses) for part in call.iter_expressions())
+    arguments = [*dict.fromkeys(node.copy() for node in aggregates(within, scope.context.schema))]
+    if later:
+        earlier = [test for test in tests if test not in later]
+        inner.set("having", exp.Having(this=exp.and_(*earlier)) if earlier else None)
+        outer.set("having", exp.Having(this=exp.and_(*later)))
+    for item in filter(measures, list(inner.expressions)):
+        item.replace(exp.Null())  # so that positions hold
+    keys = _keys(inner)
+    if arguments and not inner.args.get("group"):
+        inner.set("group", exp.Group(all=True))
+    for node in (*keys, *arguments):
+        inner.append("expressions", node.copy())
+    return keys, arguments
+
+
+def _keys(select: exp.Select) -> list[Node]:
+    """What GROUP BY names, other than by its place or its name in the select list."""
+    group, keys = select.args.get("group"), []
+    names = {fold(item.alias) for item in select.expressions}
+    waiting = list(group.iter_expressions()) if group else []
+    for node in waiting:
+        if isinstance(node, exp.Rollup | exp.Cube | exp.GroupingSets | exp.Tuple | exp.Paren):
+            waiting += node.iter_expressions()
+        elif not is_position(node) and fold(render(node)) not in names:
+            keys.append(node.copy())
+    return list(dict.fromkeys(keys))
+
+
+def _rows_in_each_world(query: Node, scope: Scope) -> Relation:
+    context = scope.context
+    context.reads = reads = list[Atom]()
+    sql = render(detach(query, scope))
+    if all(atom.table.certain for atom in reads):
+        raise Fault("It reads no uncertain table.")
+    tables = (
+        f"{PerWorld.name_of(place)} AS "
+        f"(SELECT {', '.join(quoted(c.name) for c in atom.columns) or 1} FROM {atom.table.source})"
+        for place, atom in enumerate(reads)
+    )
+    described = context.schema.describe(f"WITH {', '.join(tables)} FROM ({sql})")
+    values = [context.fresh(column.name, column.type) for column in described]
+    columns = [Column(f"c{place}", column.type) for place, column in enumerate(described)]
+    table = derived_table("worlds", columns, PerWorld(sql, tuple(reads)), certain=False)
+    fields = tuple(
+        Field(column.name, value) for column, value in zip(described, values, strict=True)
+    )
+    return Relation(fields, Atom(table, table.columns, tuple(value.var for value in values)))
+
+
+def _replace(select: exp.Select, columns: dict[Node, exp.Column]) -> None:
+    """Puts columns in place of the expressions that they hold. An alias keeps its meaning."""
+    names = {fold(item.alias) for item in select.expressions}
+    unqualified = {fold(n.name): c for n, c in columns.items() if isinstance(n, exp.Column)}
+    waiting = later_clauses(select)
+    while waiting:
+        node = waiting.pop()
+        column = None if isinstance(bare(node), exp.Literal) else columns.get(node)
+        if isinstance(node, exp.Column):
+            is_alias = not node.table and fold(node.name) in names and node.find_ancestor(exp.Order)
+            column = None if is_alias else column or unqualified.get(fold(node.name))
+        if column:
+            node.replace(column.copy())
+        else:
+            waiting += node.iter_expressions()
