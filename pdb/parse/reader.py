@@ -75,7 +75,7 @@ def _is_sql(text: str, schema: Schema) -> bool:
         return False
     if not word.isalpha() or not _AFTER_NAME.fullmatch(following):
         return True
-    if word.lower() not in ("select", "from", "values"):
+    if word.lower() not in ("select", "from", "values", "pivot", "unpivot"):
         return False
     from .first_order.syntax import parse
 

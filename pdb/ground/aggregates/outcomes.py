@@ -81,10 +81,11 @@ def row_by_row(
     found: list[tuple[int, _State, Any]] = []
     for group, (first, last) in enumerate(pairwise(ends.tolist())):
         states: dict[_State, Any] = {None: 1}
-        for row in order[first:last].tolist():
+        for place, row in enumerate(order[first:last].tolist(), first):
             meter.spend()
-            if (steps_left := steps_left - len(states)) < 0:
+            if len(states) * (last - place) > steps_left:  # states are seldom lost again
                 raise too_many_values()
+            steps_left -= len(states)
             (present, absent), before, states = chances[row], states, {}
             for state, chance in before.items():
                 pairs = zip(joins, state or start, weights[row], strict=True)

@@ -17,20 +17,21 @@ void add_shifted(double* __restrict out, const double* __restrict in, size_t n,
 }
 
 ALSO_FOR("avx2")
-void add_multiple(double* __restrict out, const double* __restrict in, size_t n, double factor) {
-  for (size_t i = 0; i < n; ++i) out[i] += in[i] * factor;
+void toss_doubles(double* masses, size_t n, int64_t shift, double yes, double no) {
+  toss_in_place(masses, n, shift, yes, no);
 }
 
 Vec<double> padded(Span<double> items, size_t before) {
-  Vec<double> all(before + items.size() + kAtOnce);
-  std::copy(items.begin(), items.end(), all.begin() + before);
+  Vec<double> all(before);
+  all.insert(all.end(), items.begin(), items.end());
+  all.insert(all.end(), kAtOnce, 0);
   return all;
 }
 
 }  // namespace
 
-void add_scaled(double* out, const double* in, size_t n, double factor) {
-  add_multiple(out, in, n, factor);
+void toss(double* masses, size_t n, int64_t shift, double yes, double no) {
+  toss_doubles(masses, n, shift, yes, no);
 }
 
 void convolve(double* out, Span<double> a, Span<double> b) {

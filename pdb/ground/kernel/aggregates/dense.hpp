@@ -6,18 +6,42 @@
 
 #include "aggregates/masses.hpp"
 
+#if defined(__GNUC__) && !defined(__clang__)
+#define IGNORE_ALIASING _Pragma("GCC ivdep")
+#else
+#define IGNORE_ALIASING
+#endif
+
 namespace probdb {
 
-void add_scaled(double* out, const double* in, size_t n, double factor);
-inline void add_scaled(Moments* out, const Moments* in, size_t n, Moments factor) {
-  for (size_t i = 0; i < n; ++i) out[i] += in[i] * factor;
+// Each entry stays with chance `no`, and moves by `shift` with chance `yes`. There must be room.
+template <class Mass>
+inline void toss_in_place(Mass* masses, size_t n, int64_t shift, Mass yes, Mass no) {
+  const auto update = [&](size_t i, bool has_source) {
+    Mass sum = masses[i] * no;
+    if (has_source) sum += masses[i - shift] * yes;
+    masses[i] = sum;
+  };
+  const size_t edge = std::min(n, size_t(std::abs(shift)));
+  if (shift < 0) {
+    for (size_t i = 0; i < n; ++i) update(i, i < n - edge);
+    return;
+  }
+  // Downwards, each source is read before it is written, however many go at once.
+  IGNORE_ALIASING
+  for (size_t i = n; i > edge; --i) update(i - 1, true);
+  for (size_t i = 0; i < edge; ++i) update(i, false);
+}
+void toss(double* masses, size_t n, int64_t shift, double yes, double no);
+inline void toss(Moments* masses, size_t n, int64_t shift, Moments yes, Moments no) {
+  toss_in_place(masses, n, shift, yes, no);
 }
 
 // Adds to `out`, which has room for all sums.
 void convolve(double* out, Span<double> a, Span<double> b);
 inline void convolve(Moments* out, Span<Moments> a, Span<Moments> b) {
   for (size_t i = 0; i < a.size(); ++i, spend(5 * b.size()))
-    add_scaled(out + i, b.first, b.size(), a[i]);
+    for (size_t j = 0; j < b.size(); ++j) out[i + j] += a[i] * b[j];
 }
 
 // About how many entries the sum of these rows has. `weight_of` is given each of them.
@@ -46,17 +70,14 @@ class Dense {
   }
 
   void add(Span<Leaf> leaves) {
-    Dense next(*rows_);
     for (Leaf leaf : leaves) {
       const int64_t weight = field().join(0, field().weights[leaf.row]);
       const Mass yes = rows_->present<Mass>(leaf), no = with_mass<Mass>(leaf.chance.no);
-      next.cover({Range{weight, weight + 1}, range(), range(weight)});
-      next.gain(*this, 0, no);
-      next.gain(*this, weight, yes);
-      next.at(weight) += none * yes;
-      next.none = none * no;
-      next.settle();
-      std::swap(*this, next);
+      cover({Range{weight, weight + 1}, range(), range(weight)});
+      toss(masses_.data(), masses_.size(), weight, yes, no);
+      at(weight) += none * yes;
+      none = none * no;
+      settle();
     }
   }
 
@@ -68,8 +89,8 @@ class Dense {
       return mass_of(other.none) > 0 ? one.range() : Range{};
     };
     sum.cover({beside(*this, b), beside(b, *this), both ? sums : Range{}});
-    if (mass_of(b.none) > 0) sum.gain(*this, 0, b.none);
-    if (mass_of(none) > 0) sum.gain(b, 0, none);
+    if (mass_of(b.none) > 0) sum.gain(*this, b.none);
+    if (mass_of(none) > 0) sum.gain(b, none);
     if (both) convolve(&sum.at(sums.first), span_of(masses_), span_of(b.masses_));
     sum.none = none * b.none;
     sum.scale(1 / kScale);
@@ -80,8 +101,8 @@ class Dense {
   static Dense mix(const Dense& a, const Dense& b, Bernoulli<double> share) {
     Dense mixed(*a.rows_);
     mixed.cover({a.range(), b.range()});
-    mixed.gain(a, 0, with_mass<Mass>(share.yes));
-    mixed.gain(b, 0, with_mass<Mass>(share.no));
+    mixed.gain(a, with_mass<Mass>(share.yes));
+    mixed.gain(b, with_mass<Mass>(share.no));
     mixed.none = a.none * with_mass<Mass>(share.yes);
     mixed.none += b.none * with_mass<Mass>(share.no);
     mixed.settle();
@@ -111,6 +132,7 @@ class Dense {
   }
   Mass& at(int64_t state) { return masses_[size_t(state - first_)]; }
 
+  // Widens the array to these ranges, which must include its own.
   void cover(std::initializer_list<Range> ranges) {
     Range all;
     for (Range one : ranges) {
@@ -119,14 +141,14 @@ class Dense {
       all = {std::min(all.first, one.first), std::max(all.last, one.last)};
     }
     if (size_t(all.last - all.first) > 16 * kMostValues) throw TooManyValues();
+    if (!masses_.empty()) masses_.insert(masses_.begin(), size_t(first_ - all.first), Mass());
     first_ = all.first;
-    masses_.assign(size_t(all.last - all.first), Mass());
+    masses_.resize(size_t(all.last - all.first));
     spend(20 + masses_.size());
   }
 
-  void gain(const Dense& b, int64_t shift, Mass factor) {
-    if (b.masses_.empty()) return;
-    add_scaled(&at(b.first_ + shift), b.masses_.data(), b.masses_.size(), factor);
+  void gain(const Dense& b, Mass factor) {
+    b.each([&](const int64_t* state, const Mass& mass) { at(*state) += mass * factor; });
   }
 
   void scale(double factor) {

@@ -185,9 +185,8 @@ class Solver {
   Distribution solve(size_t group, unsigned thread, unsigned threads) {
     const Span<uint32_t> members = members_[group];
     if (are_variables()) {
-      Vec<Leaf> leaves;
-      leaves.reserve(members.size());
-      for (uint32_t row : members) leaves.push_back({row, lineage_.chance(row)});
+      Vec<Leaf> leaves(members.size());
+      for (size_t i = 0; i < members.size(); ++i) leaves[i] = {members[i], lineage_.chance(members[i])};
       return sum_of<Distribution>(rows_, span_of(leaves), threads);
     }
     std::unique_ptr<Tools>& tools = tools_[thread];
@@ -226,6 +225,9 @@ class Solver {
     });
     const int64_t zeros[kMostFields] = {};
     if (mass_of(distribution.none) > 0) add(zeros, distribution.none, false);
+    // Rounding makes the total drift with the number of rows, and all values alike.
+    const double total = std::accumulate(out.masses.begin() + first, out.masses.end(), 0.0);
+    for (size_t i = first; i < out.masses.size(); ++i) out.masses[i] /= total;
   }
 
   const Lineage& lineage_;

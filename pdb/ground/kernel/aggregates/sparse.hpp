@@ -21,7 +21,8 @@ class Sparse {
   }
 
   void add(Span<Leaf> leaves) {
-    for (Leaf leaf : leaves) {
+    for (const Leaf& leaf : leaves) {
+      if (double(entries_.size()) * double(leaves.last - &leaf) > kMostSteps) throw TooManyValues();
       Sparse one(*rows_);
       Entry& entry = one.entries_.emplace_back(Entry{{}, leaf.chance.yes * kScale});
       for (size_t i = 0; i < rows_->fields.size(); ++i)
@@ -64,6 +65,8 @@ class Sparse {
   double none = kScale;  // of no row being present
 
  private:
+  static constexpr double kMostSteps = 2e9;  // that the rows still to come are sure to take
+
   struct Entry {
     std::array<int64_t, kMostFields> state;
     double mass;
