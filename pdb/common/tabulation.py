@@ -1,16 +1,24 @@
 """Rows laid out as a table, in text or HTML."""
 
 import html
+import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
 from numbers import Number
 from typing import Any, Self
 
-from .answers import Row
+from .columns import Row, Values, listed
 from .formatting import display_width, format_bound, format_probability, format_value, shorten
+from .statistics import quantile
 
 _GAP = "  "
 _NARROWEST = 8
+_LONG, _BARS, _TAIL = 20, 48, 1e-4
+_BLOCKS = " ▁▂▃▄▅▆▇█"
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,35 @@ def html_table(columns: Sequence[TextColumn]) -> str:
     head = line("th", [column.name for column in columns])
     body = "".join(line("td", row) for row in zip(*(c.cells for c in columns), strict=True))
     return f"<table>\n<thead>{head}</thead>\n<tbody>{body}</tbody>\n</table>"
+
+
+def histogram(columns: Sequence[Values]) -> str | None:
+    """One line for a long distribution: values and probabilities that sum to 1. Else None.
+
+    >>> histogram([list(range(41)), [math.comb(40, k) / 2**40 for k in range(41)]])
+    '9 ▁▁▁▁▁▂▃▄▆▇███▇▆▄▃▂▁▁▁▁▁ 31'
+    """
+    if len(columns) != 2 or len(columns[0]) <= _LONG:
+        return None
+    values, chances = map(listed, columns)
+    numbers = int | float | Decimal | Fraction
+    if not all(isinstance(p, numbers) for p in chances) or abs(sum(chances) - 1) > 1e-6:
+        return None
+    pairs = zip(values, map(float, chances), strict=True)
+    known = [(v, p) for v, p in pairs if isinstance(v, numbers) and math.isfinite(v)]
+    if not known:
+        return None
+    low, high = (quantile(known, level) for level in (_TAIL, 1 - _TAIL))
+    shown = [(float(v) - float(low), p) for v, p in known if low <= v <= high]
+    # Each bar takes equally many steps of a lattice, or the bars would alternate in height.
+    step = min((b - a for a, b in pairwise(sorted({v for v, _ in shown}))), default=1)
+    width = step * math.ceil((float(high) - float(low) + step) / step / _BARS)
+    bars = Counter[int]()
+    for value, p in shown:
+        bars.update({int(value / width + 1e-9): p})
+    heights = (bars[place] / max(bars.values()) for place in range(max(bars) + 1))
+    line = "".join(_BLOCKS[math.ceil(8 * height)] for height in heights)
+    return f"{format_value(low)} {line} {format_value(high)}"
 
 
 def _interval(low: Any, high: Any) -> str:

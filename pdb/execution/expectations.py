@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..arithmetic import statistics
+from ..common import statistics
 from ..common.answers import Answers, Bounds, hashable, summary
 from ..common.columns import Row, to_columns
 from ..common.options import Numbers, Options

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from html import escape
 from typing import Any, overload
 
 from ..common.answers import Answers
 from ..common.columns import Row
 from ..common.formatting import counted, distinct_names
-from ..common.tabulation import TextColumn, answer_columns, html_table, text_table
+from ..common.tabulation import TextColumn, answer_columns, histogram, html_table, text_table
 from ..errors import QueryError
 from . import frames
 
@@ -95,11 +96,14 @@ class Result:
 
     def __repr__(self) -> str:
         lines = text_table(self._text_columns())
-        return "\n".join(lines + [f"({note})" for note in self._notes()])
+        lines += [f"({note})" for note in self._notes()]
+        return "\n".join([*lines, *filter(None, [histogram(self._answers.columns)])])
 
     def _repr_html_(self) -> str:
         table = html_table(self._text_columns())
-        return table + "".join(f"\n<p>{note}</p>" for note in self._notes())
+        drawn = histogram(self._answers.columns)
+        figure = f"<pre>{escape(drawn)}</pre>\n" if drawn else ""
+        return figure + table + "".join(f"\n<p>{note}</p>" for note in self._notes())
 
     def _text_columns(self) -> list[TextColumn]:
         shown = self._answers.take(range(min(len(self), _ROWS_SHOWN)))

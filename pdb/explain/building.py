@@ -17,13 +17,14 @@ from .explanation import Explanation
 from .lattices import lattice_of
 from .report import Report
 from .steps import steps_of
+from .ways import way_of
 
 _SECONDS_FOR_SIZE = 5
 
 
 def explain(task: Task, analyze: bool) -> Explanation:
     engine, statement, options = task.engine, task.statement, task.options
-    report = _planned(engine, statement, options)
+    report = _planned(task)
     if analyze:
         if any(table.symbolic for query in statement.queries for table in query.tables):
             options = replace(options, numbers="symbolic")
@@ -69,29 +70,27 @@ def _with_circuit_size(
     return replace(report, counts=report.counts | counts)
 
 
-def _planned(engine: Engine, statement: Statement, options: Options) -> Report:
+def _planned(task: Task) -> Report:
+    engine, statement = task.engine, task.statement
     each = [
         Planned(q, routing.verdict_for(engine, q, with_lattices=True)) for q in statement.queries
     ]
     # Of several queries, one without a plan speaks for the statement.
     query, verdict = min(each, key=lambda one: [False, None, True].index(one.verdict.safe))
-    method = options.method if options.method != "auto" else "lifted" if verdict.safe else "dldd"
-    circuits = separation(query)
+    way, circuits = way_of(task, query, verdict), separation(query)
     warnings = []
-    if verdict.safe and method in ("dldd", "fbdd") and circuits and circuits.exponential:
+    if verdict.safe and way.method in ("dldd", "fbdd") and circuits and circuits.exponential:
         warnings.append(
-            f'method="{method}" forces grounding, which takes exponential time on this query. '
+            f'method="{way.method}" forces grounding, which takes exponential time on this query. '
             'With method="auto" its safe plan takes polynomial time.'
         )
-    if method == "lifted" and not verdict.safe:
-        warnings.append('method="lifted" refuses this query. Use method="auto" to ground it.')
-    lifted = method == "lifted" and verdict.safe
+    lifted = way.method == "lifted" and verdict.safe
     return Report(
         query="; ".join(_rule(one.query) for one in each),
         safe=verdict.safe,
-        method=method,
-        reason=reason_for(verdict),
-        objections=list(verdict.witness.objections) if verdict.witness else [],
+        way=way,
+        reason=way.reason or reason_for(verdict),
+        objections=list(verdict.witness.objections) if verdict.witness and not way.reason else [],
         circuits=circuits.summary if circuits else None,
         warnings=warnings,
         plans=[steps_of(one.verdict.plan) for one in each if one.verdict.plan],

@@ -11,7 +11,9 @@ _QUERY_WIDTH = 60
 
 
 def to_dot(report: Report) -> str:
-    lines = [f"label={dot_string(report.reason)}", "labelloc=t", "node [shape=box]"]
+    details = (f"{name}: {text}" for section in report.way.sections for name, text in section.rows)
+    title = dot_string(report.way.action, report.way.cost, report.reason, *details)
+    lines = [f"label={title}", "labelloc=t", "node [shape=box]"]
     if not report.plans:
         lines.append(f"query [label={dot_string(report.query, *report.objections)}]")
     clusters = [_plan(f"plan{i}", steps) for i, steps in enumerate(report.plans)]
@@ -32,7 +34,7 @@ def _plan(name: str, steps: list[Step]) -> Iterator[str]:
 
 def _lattice(name: str, lattice: Lattice) -> Iterator[str]:
     legend = (f"{short} = {query}" for short, query in lattice.legend.items())
-    yield f"label={dot_string('Lattice', *legend)}"
+    yield f"label={dot_string('Lattice (the plan weighs each element by −μ)', *legend)}"
     for position, element in enumerate(lattice.elements):
         label = dot_string(element._label, f"μ = {signed(element.mobius)}", status(element))
         style = "dashed" if "cancelled" in status(element) else "solid"

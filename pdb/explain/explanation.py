@@ -23,7 +23,7 @@ class Explanation:
 
     @property
     def method(self) -> str:
-        return self._report.method
+        return self._report.way.method
 
     @property
     def reason(self) -> str:
@@ -43,15 +43,17 @@ class Explanation:
         """Ready for JSON. Steps and elements refer to each other by position."""
         report = self._report
         return {
+            "summary": [report.way.action, report.way.cost],
             "query": report.query,
             "safe": report.safe,
-            "method": report.method,
+            "method": report.way.method,
             "reason": report.reason,
             "objections": list(report.objections),
             "circuits": report.circuits,
             "warnings": list(report.warnings),
             "plans": [list(map(_step_dict, steps)) for steps in report.plans],
             "lattices": [list(map(_element_dict, lattice)) for lattice in self.lattices],
+            "details": {title: list(map(list, rows)) for title, rows in report.way.sections},
             "sql": report.sql,
             "seconds": dict(report.seconds),
             "counts": dict(report.counts),

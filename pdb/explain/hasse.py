@@ -8,6 +8,7 @@ from .steps import signed
 
 _LETTER, _PADDING, _GAP = 7.8, 24, 20
 _BOX_HEIGHT, _ROW_HEIGHT = 46, 92
+_LEAST_SCALE = 0.7
 
 
 def hasse_diagram(lattice: Lattice) -> str:
@@ -44,7 +45,11 @@ def hasse_diagram(lattice: Lattice) -> str:
             f'<text y="19">{element._label}</text><text y="37">{captions[i]}</text></g>'
         )
     height = (len(levels) - 1) * _ROW_HEIGHT + _BOX_HEIGHT + 4
-    opening = f'<svg role="img" aria-label="Hasse diagram" width="{width:.0f}" height="{height}">'
+    # On a narrow screen it shrinks for as long as its text can be read, and then it scrolls.
+    opening = (
+        f'<svg role="img" aria-label="Hasse diagram" viewBox="0 0 {width:.0f} {height}" '
+        f'width="{width:.0f}" style="min-width: {_LEAST_SCALE * width:.0f}px">'
+    )
     return "\n".join([opening, *shapes, "</svg>"])
 
 

@@ -7,6 +7,11 @@ from ..logic.formula import Formula, Or
 from ..logic.printing import show
 from ..planner import plan
 
+SIGNS = (
+    "The top is the query. The terms μ × P of all elements cancel out, so the plan gets the top's "
+    "P by giving each other element the weight −μ. One with μ = 0 is not needed, even if hard."
+)
+
 
 @dataclass(frozen=True)
 class Element:

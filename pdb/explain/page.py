@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 
 from .hasse import hasse_diagram
-from .lattices import Lattice, status
+from .lattices import SIGNS, Lattice, status
 from .report import Report
 from .steps import Step, outline, signed
 
@@ -17,6 +17,7 @@ def to_page(report: Report) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<meta name="color-scheme" content="light dark">\n'
         f"<title>probdb: query plan</title>\n{to_fragment(report)}\n</html>\n"
     )
 
@@ -25,28 +26,30 @@ def to_fragment(report: Report) -> str:
     """For a page or a notebook's cell. Its styles apply to nothing outside it."""
     style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
     parts = [f"<style>\n{style}</style>", '<div class="probdb">', *_summary(report)]
-    for lattice in report.lattices:
-        parts += ["<h2>Lattice</h2>", *_lattice(lattice)]
     for steps in report.plans:
         parts += ["<h2>Plan</h2>", *_plan(steps)]
-    if report.measurements:
-        parts += ["<h2>Measured</h2>", _table(report.measurements.items())]
+    for lattice in report.lattices:
+        parts += ["<h2>Lattice</h2>", *_lattice(lattice)]
+    if report.lattices:
+        parts.append(f"<p>{escape(SIGNS)}</p>")
+    if report.aside:
+        parts += ["<h2>Circuits</h2>", f"<p>{escape(report.aside)}</p>"]
+    for title, rows in report.sections:
+        parts += [f"<h2>{escape(title)}</h2>", _table(rows)]
     if report.sql:
         parts.append(f"<details><summary>SQL</summary><pre>{escape(report.sql)}</pre></details>")
     return "\n".join([*parts, "</div>"])
 
 
 def _summary(report: Report) -> Iterator[str]:
-    kind = {True: "safe", False: "hard", None: "undecided"}[report.safe]
-    yield f"<pre>{escape(report.query)}</pre>"
-    yield f'<div class="note {kind}">{escape(report.reason)}'
+    way = report.way
+    yield f'<div class="note {way.pace}"><b>{escape(way.action)}</b><br>{escape(way.cost)}</div>'
+    yield f"<dl><dt>Query<dd><code>{escape(report.query)}</code>"
+    yield f"<dt>Verdict<dd>{escape(report.reason)}"
     if report.objections:
         yield f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in report.objections)}</ul>"
-    yield f"</div><p>Method: <b>{report.method}</b></p>"
-    if report.circuits:
-        yield f"<p>{escape(report.circuits)}</p>"
-    for warning in report.warnings:
-        yield f'<div class="note undecided">Warning: {escape(warning)}</div>'
+    yield from (f"<dt>{label}<dd>{escape(text)}" for label, text in report.facts)
+    yield "</dl>"
 
 
 def _plan(steps: list[Step]) -> Iterator[str]:

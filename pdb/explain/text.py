@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from ..common.formatting import printable, shorten
-from .lattices import Lattice, status
+from .lattices import SIGNS, Lattice, status
 from .report import Report
 from .steps import Step, outline, signed
 
@@ -12,17 +12,20 @@ _WIDTH = 100
 
 
 def to_text(report: Report) -> str:
-    sections = [list(_summary(report))]
-    sections += [_titled("Plan", plan_lines(steps)) for steps in report.plans]
+    sections = [[report.way.action, report.way.cost], list(_summary(report))]
+    sections += [_titled("Plan", _plan_lines(steps)) for steps in report.plans]
     sections += [_titled("Lattice", _lattice_lines(lattice)) for lattice in report.lattices]
-    if report.measurements:
-        sections.append(_titled("Measured", _aligned(report.measurements.items())))
+    if report.lattices:
+        sections.append(_wrapped(SIGNS, "  "))
+    if report.aside:
+        sections.append(["Circuits", *_wrapped(report.aside, "  ")])
+    sections += [_titled(title, _aligned(rows)) for title, rows in report.sections]
     if report.sql:
         sections.append(_titled("SQL", report.sql.splitlines()))
     return "\n\n".join("\n".join(map(printable, section)) for section in sections)
 
 
-def plan_lines(steps: list[Step]) -> Iterator[str]:
+def _plan_lines(steps: list[Step]) -> Iterator[str]:
     for path, role, step, label, repeated in outline(steps):
         trunk = "".join("   " if last else "│  " for last in path[:-1])
         branch = "" if not path else "└─ " if path[-1] else "├─ "
@@ -38,19 +41,21 @@ def _summary(report: Report) -> Iterator[str]:
         ("Query:", report.query),
         ("Verdict:", report.reason),
         *(("", f"- {objection}") for objection in report.objections),
-        ("Method:", report.method),
-        *([("Circuits:", report.circuits)] if report.circuits else []),
-        *(("Warning:", warning) for warning in report.warnings),
+        *((f"{label}:", text) for label, text in report.facts),
     ]
-    for title, text in entries:
-        yield from textwrap.wrap(
-            printable(text),
-            _WIDTH,
-            initial_indent=f"{title:10}",
-            subsequent_indent=" " * 10,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
+    for label, text in entries:
+        yield from _wrapped(text, f"{label:10}")
+
+
+def _wrapped(text: str, margin: str) -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=margin,
+        subsequent_indent=" " * len(margin),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _lattice_lines(lattice: Lattice) -> Iterator[str]:

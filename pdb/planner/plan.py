@@ -162,8 +162,7 @@ class Verdict:
     limit: int | None = None  # the steps after which planning stopped, with neither of those
     # Whether that was a short search, for a query that the rules are not complete for anyway.
     tentative: bool = False
-    # Whether the rules were never tried, since the program does not unfold into one formula.
-    folded: bool = False
+    unplanned: str | None = None  # why the rules were never tried
     proved_hard: bool = False
     # A verdict with a plan, for as long as the columns that the query reads hold no NULL.
     if_no_nulls: "Verdict | None" = None

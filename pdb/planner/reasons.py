@@ -16,11 +16,8 @@ def reason_for(verdict: Verdict) -> str:
         )
         given = f", given the key{'s' * (len(keys) > 1)} {' and '.join(keys)}" if keys else ""
         return f"Safe. {rules} give a plan that runs in polynomial time{given}."
-    if verdict.folded:
-        return (
-            "Its rules do not unfold into one formula that is small enough to plan, so it is "
-            "unknown whether the query is safe."
-        )
+    if verdict.unplanned:
+        return verdict.unplanned
     if verdict.tentative:
         return f"Unsafe, no plan found in {verdict.limit:,} steps of planning."
     if verdict.witness is None:

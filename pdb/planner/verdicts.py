@@ -6,10 +6,12 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ..logic import formula as logic
+from ..logic.aggregation import aggregations
 from ..logic.budget import Budget, OverBudget
 from ..logic.formula import Atom, Equal, Formula, Not, atoms_of, is_null_test
 from ..logic.program import derived_tables
 from ..logic.query import Query
+from ..logic.recursion import strata
 from ..logic.unfolding import unfolded, unfolded_atoms
 from ..logic.unions import layouts_of
 from . import lattice, separators
@@ -25,6 +27,10 @@ PLANNING_STEPS = 2_000_000
 _STEPS_BEYOND_UNIONS = 100_000
 QUICK_STEPS = 120_000
 _QUICK_ATOMS = 64
+_TOO_LARGE = (
+    "Its rules do not unfold into one formula that is small enough to plan, so it is unknown "
+    "whether the query is safe."
+)
 
 
 def decide(query: Query, with_lattices: bool = False) -> Verdict:
@@ -56,10 +62,14 @@ class _Drags(Exception):
 
 
 def _decide(query: Query, with_lattices: bool, patience: int) -> Verdict:
+    if strata(query.body):
+        return Verdict(None, unplanned="Safe plans do not cover recursion.")
+    if aggregations(query.body):
+        return Verdict(None, unplanned="Safe plans do not cover this use of an aggregate.")
     try:
         query = replace(query, body=unfolded(query.body))
     except OverBudget:
-        return Verdict(None, folded=True)
+        return Verdict(None, unplanned=_TOO_LARGE)
     verdict = _attempt(query, with_lattices, patience)
     if verdict.witness is None:
         return verdict

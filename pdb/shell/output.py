@@ -14,8 +14,9 @@ from typing import Any
 
 from .. import Result
 from ..common.answers import Row
+from ..common.columns import to_columns
 from ..common.formatting import counted, distinct_names, printable, value_text
-from ..common.tabulation import TextColumn, answer_columns, plain_columns, text_table
+from ..common.tabulation import TextColumn, answer_columns, histogram, plain_columns, text_table
 from ..errors import DataError
 from . import terminal
 
@@ -66,6 +67,8 @@ class Printer:
             bounds = None if result.exact else result.bounds[: self._limit()]
             columns = answer_columns(result.columns, result[: self._limit()], bounds)
             self._table(columns, len(result), *notes)
+            if sys.stdout.isatty() and len(result.columns) == 2:
+                terminal.write(filter(None, [histogram(to_columns(result.rows, 2))]))
         elif result.exact:
             self._records(result.columns, result.rows)
         else:

@@ -15,8 +15,7 @@ from functools import lru_cache
 from time import monotonic
 from typing import Any, NamedTuple
 
-from ..arithmetic import statistics
-from ..common import deadline
+from ..common import deadline, statistics
 from ..common.answers import Answers, Bounds, hashable
 from ..common.columns import Row, to_columns
 from ..common.options import Options

@@ -77,13 +77,19 @@ def detach(node: Node, scope: Scope) -> Node:
     return detached
 
 
-def reads_only_certain(node: Node, scope: Scope) -> bool:
+def is_left_to_duckdb(query: Node, scope: Scope) -> bool:
+    """Whether it reads only certain tables, and can be handed over where it stands."""
     try:
-        detach(node, scope)
+        detach(query, scope)
     except Uncertain:
         return False
     except QueryError:
-        pass
+        return True
+    if scope.has_columns and query.find_ancestor(exp.Lateral, exp.From, exp.Join):
+        try:
+            certain_table(query, scope)
+        except QueryError:  # it is correlated
+            return False
     return True
 
 

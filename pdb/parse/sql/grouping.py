@@ -17,7 +17,7 @@ from ..names import fold
 from ..values import Variable
 from .aggregates import Call, aggregated, function_of
 from .calls import aggregates, later_clauses, measures, moments
-from .certain import reads_only_certain
+from .certain import is_left_to_duckdb
 from .conditions import condition
 from .joins import from_clause
 from .scope import Field, Relation, Scope
@@ -36,8 +36,8 @@ def read_select(select: exp.Select, scope: Scope, counted: bool) -> tuple[Select
     if not has_aggregates(select, scope.context.schema):
         return SelectCore.read(select, scope, counted), select
     asks_only = all(map(measures, select.expressions))
-    if not asks_only and not moments(later_clauses(select)) and reads_only_certain(select, scope):
-        raise Unsupported("An aggregate", select)  # and so is left to DuckDB
+    if not asks_only and not moments(later_clauses(select)) and is_left_to_duckdb(select, scope):
+        raise Unsupported("An aggregate", select)
     select = select.copy()
     return _Grouping(select, scope.with_ctes(select)).outer_core(), select
 

@@ -7,7 +7,7 @@ namespace {
 
 constexpr size_t kLongestBody = 6;
 constexpr size_t kMostKept = 3;
-constexpr double kStatesPerVertex = 3.5, kPatience = 1;
+constexpr double kStatesPerVertex = 3.5, kPatience = 0.1;
 
 class Reader {
  public:
