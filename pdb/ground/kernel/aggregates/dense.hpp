@@ -6,12 +6,6 @@
 
 #include "aggregates/masses.hpp"
 
-#if defined(__GNUC__) && !defined(__clang__)
-#define IGNORE_ALIASING _Pragma("GCC ivdep")
-#else
-#define IGNORE_ALIASING
-#endif
-
 namespace probdb {
 
 // Each entry stays with chance `no`, and moves by `shift` with chance `yes`. There must be room.
@@ -27,9 +21,15 @@ inline void toss_in_place(Mass* masses, size_t n, int64_t shift, Mass yes, Mass 
     for (size_t i = 0; i < n; ++i) update(i, i < n - edge);
     return;
   }
-  // Downwards, each source is read before it is written, however many go at once.
-  IGNORE_ALIASING
-  for (size_t i = n; i > edge; --i) update(i - 1, true);
+  // Downwards, so that each source is read before it is written; in blocks, to be vectorised.
+  constexpr size_t kBlock = 16;
+  for (; n >= edge + kBlock; n -= kBlock) {
+    Mass sums[kBlock], *block = masses + n - kBlock;
+    const Mass* sources = block - shift;
+    for (size_t i = 0; i < kBlock; ++i) (sums[i] = block[i] * no) += sources[i] * yes;
+    for (size_t i = 0; i < kBlock; ++i) block[i] = sums[i];
+  }
+  for (; n > edge; --n) update(n - 1, true);
   for (size_t i = 0; i < edge; ++i) update(i, false);
 }
 void toss(double* masses, size_t n, int64_t shift, double yes, double no);
@@ -162,8 +162,8 @@ class Dense {
     if (!masses_.empty() && range().last - 1 > field().ceiling) {
       first_ = std::min(first_, field().ceiling);
       const size_t top = size_t(field().ceiling - first_);
-      Mass beyond = Mass();
-      for (size_t i = top; i < masses_.size(); ++i) beyond += masses_[i];
+      const auto plus = [](Mass a, const Mass& b) { return a += b; };
+      const Mass beyond = std::reduce(masses_.begin() + top, masses_.end(), Mass(), plus);
       masses_.resize(top + 1);
       masses_[top] = beyond;
     }

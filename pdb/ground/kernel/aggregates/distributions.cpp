@@ -211,17 +211,17 @@ class Solver {
         out.variances.push_back(mass.variance);
       }
     };
-    const auto is_like_last = [&](const int64_t* state) {
-      const int64_t* last = &out.states[out.states.size() - width];
-      for (size_t i = 0; i < width; ++i)
-        if (rows_.fields[i].band(state[i]) != rows_.fields[i].band(last[i])) return false;
-      return true;
-    };
+    // Neighbours in one band are reported as the first of them.
+    std::pair<int64_t, int64_t> bands[kMostFields] = {{1, 0}};
     distribution.each([&](const int64_t* state, const Mass& mass) {
-      if (out.groups.size() > first && is_like_last(state))
-        out.masses.back() += mass_of(mass) / kScale;
-      else if (mass_of(mass) >= kNegligible)
+      size_t i = 0;
+      while (i < width && bands[i].first <= state[i] && state[i] <= bands[i].second) ++i;
+      if (i == width) {
+        out.masses.back() += mass_of(mass) * (1 / kScale);
+      } else if (mass_of(mass) >= kNegligible) {
         add(state, mass, true);
+        for (i = 0; i < width; ++i) bands[i] = rows_.fields[i].band(state[i]);
+      }
     });
     const int64_t zeros[kMostFields] = {};
     if (mass_of(distribution.none) > 0) add(zeros, distribution.none, false);

@@ -57,8 +57,11 @@ struct Field {
   int64_t join(int64_t a, int64_t b) const {
     return std::min(is_greatest ? std::max(a, b) : a + b, ceiling);
   }
-  int64_t band(int64_t state) const {
-    return cuts.size() ? std::upper_bound(cuts.begin(), cuts.end(), state) - cuts.begin() : state;
+  // The least and the greatest state that cannot be told from this one.
+  std::pair<int64_t, int64_t> band(int64_t state) const {
+    if (!cuts.size()) return {state, state};
+    const int64_t* next = std::upper_bound(cuts.begin(), cuts.end(), state);
+    return {next == cuts.first ? INT64_MIN : next[-1], next == cuts.last ? INT64_MAX : *next - 1};
   }
 };
 

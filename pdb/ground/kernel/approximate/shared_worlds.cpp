@@ -38,32 +38,37 @@ inline Worlds disjunction(const Worlds* values, const uint32_t* code, const uint
 // The facts of a cycle have consecutive values, which begin as their terms without premises.
 struct Loop {
   uint32_t first_value;
-  Vec<uint32_t> starts;  // per fact, in the code: the terms that use it, each with its head first
+  Vec<uint32_t> starts;  // per fact, in the code: the terms that use it, as a head and the rest
 };
 
 // A work list of the facts that have come to hold in more worlds.
 ALSO_FOR("avx2") void run_to_fixpoint(const Loop& loop, const uint32_t* code, Worlds* values,
                                       uint32_t* queue) {
   const uint32_t facts = uint32_t(loop.starts.size() - 1);
-  uint32_t *is_queued = queue + facts, front = 0, waiting = 0;
-  const auto enqueue = [&](uint32_t fact) {
-    const uint32_t back = front + waiting++;
-    queue[back < facts ? back : back - facts] = fact;
-  };
+  uint32_t *is_queued = queue + facts + 1, front = 0, waiting = 0;
   for (uint32_t fact = 0; fact < facts; ++fact)
-    if ((is_queued[fact] = values[loop.first_value + fact].any())) enqueue(fact);
+    if ((is_queued[fact] = values[loop.first_value + fact].any())) queue[waiting++] = fact;
   while (waiting) {
     const uint32_t fact = queue[front];
-    front = front + 1 < facts ? front + 1 : 0;
+    front = front < facts ? front + 1 : 0;
     --waiting;
     is_queued[fact] = false;
-    for (uint32_t at = loop.starts[fact]; at < loop.starts[fact + 1]; at += 1 + code[at]) {
-      const uint32_t head = code[at + 1];
-      Worlds gained = ~values[head];
-      for (uint32_t i = 2; i <= code[at]; ++i) gained &= values[code[at + i]];
-      if (!gained.any()) continue;
-      values[head] |= gained;
-      if (!std::exchange(is_queued[head - loop.first_value], true)) enqueue(head - loop.first_value);
+    const Worlds known = values[loop.first_value + fact];
+    for (const uint32_t *term = code + loop.starts[fact], *end = code + loop.starts[fact + 1]; term < end; term += 1 + *term) {
+      const uint32_t head = term[1] - loop.first_value;
+      Worlds all;
+      const Worlds* others = &values[term[*term]];
+      if (*term != 2) {
+        all = known;
+        for (uint32_t i = 2; i <= *term; ++i) all &= values[term[i]];
+        others = &all;
+      }
+      // Without a branch, which could not be predicted.
+      const uint32_t is_new = values[term[1]].gain(known, *others) & !is_queued[head];
+      const uint32_t back = front + waiting;
+      queue[back <= facts ? back : back - facts - 1] = head;
+      waiting += is_new;
+      is_queued[head] |= is_new;
     }
   }
 }
@@ -121,7 +126,7 @@ struct SharedWorlds::Program {
     std::copy_if(steps.begin(), steps.end(), std::back_inserter(needed),
                  [&](const Step& step) { return step.rounds > first; });
     Vec<Tally> tallies(samples.size());
-    Buffer<uint32_t> queue(loops.empty() ? 0 : 2 * values);
+    Buffer<uint32_t> queue(loops.empty() ? 0 : 2 * values + 1);
     const uint64_t ticks_per_step = WorldGenerator::kTicksPerDraw + 3 * code.size() / steps.size();
     for (uint64_t round = first; round < last; ++round) {
       WorldGenerator generator(seed, round);
@@ -264,8 +269,11 @@ class alignas(64) SharedWorlds::Compiler {
       loop.starts.push_back(uint32_t(code.size()));
       for (uint32_t term : users[fact]) {
         const Span<int32_t> nodes = lineage_.children_of(cycle.last + term);
-        code.insert(code.end(), {uint32_t(nodes.size() + 1), heads[term]});
-        for (int32_t node : nodes) code.push_back(value_of_[node]);
+        const size_t length = code.size();
+        code.insert(code.end(), {0, heads[term]});
+        for (int32_t node : nodes)
+          if (uint32_t(node) != cycle.first + fact) code.push_back(value_of_[node]);
+        code[length] = uint32_t(code.size() - length - 1);
       }
     }
     if (code.size() >= kNone) throw std::bad_alloc();

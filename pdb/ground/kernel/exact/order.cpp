@@ -246,8 +246,9 @@ Order find_order(const Network& network, double patience, const Budget& budget,
                  double (*price)(const Order&)) {
   const uint64_t start = worker().ticks;
   const auto cost_of = [&](const Order& order) { return price ? price(order) : order.cells; };
-  Order best =
-      Greedy(Graph(network), Rule::kDegree, 0).run(std::numeric_limits<double>::infinity());
+  // An order with a price is of use only if the budget can pay it.
+  const double most_cells = price ? budget.left() : std::numeric_limits<double>::infinity();
+  Order best = Greedy(Graph(network), Rule::kDegree, 0).run(most_cells);
   double least = cost_of(best);
   const auto worth_more = [&] {
     return double(worker().ticks - start) < patience * std::min(least, kHopeless) &&
@@ -258,7 +259,7 @@ Order find_order(const Network& network, double patience, const Budget& budget,
   for (unsigned attempt = 0; attempt < (least < kHopeless ? kMostAttempts : 2) && worth_more();
        ++attempt) {
     const Rule rule = attempt % 2 ? Rule::kSweep : Rule::kFill;
-    Order order = Greedy(graph, rule, uint64_t(attempt / 2) << 32).run(least);
+    Order order = Greedy(graph, rule, uint64_t(attempt / 2) << 32).run(std::min(least, most_cells));
     if (const double cost = cost_of(order); cost < least) {
       best = std::move(order);
       least = cost;

@@ -90,7 +90,7 @@ class ProgramCounter {
     const StoppingRule rule(request_.tolerance, request_.delta);
     const double worlds = rule.worlds_needed(request_.tolerance.margin ? 0.5 : 0.05);
     const double edges = double(program_.children.size());
-    return 1e7 + 1000 * edges + worlds / 1024 * kSamplingTicksPerEdge * edges;
+    return 5e6 + 100 * edges + worlds / 1024 * kSamplingTicksPerEdge * edges;
   }
 
   // The program for the open answers alone, and their places.
