@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..logic import formula as logic
 from ..logic.conjunctive import Conjunctive, linked
-from ..logic.formula import NULL, Equal, Formula, Not, Term, Var, free_variables
+from ..logic.formula import NULL, Equal, Formula, Less, Not, Term, Var, free_variables
 from ..logic.query import Query
 from ..logic.schema import Column, Table
 from ..planner.overlap import keys_within
@@ -40,6 +40,14 @@ class Shortcuts(NamedTuple):
 NO_SHORTCUTS = Shortcuts()
 
 
+class Range(NamedTuple):
+    """Narrows "any value but this one" to one side of it, for each of some candidates."""
+
+    is_below: bool
+    is_inclusive: bool
+    candidates: Candidates
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     leaves: tuple[Lookup]
@@ -47,6 +55,7 @@ class Scan:
     match: Conjunctive
     candidates: Candidates | None = None  # for the keys that `match` leaves open
     excluded: Var | None = None
+    range: Range | None = None
 
     @property
     def key_columns(self) -> tuple[Column, ...]:
@@ -66,6 +75,7 @@ class Fold:
     keys: Keys
     level: "Level"
     excluded: Var | None = None
+    range: Range | None = None
 
     @property
     def large(self) -> bool:
@@ -90,12 +100,16 @@ class Group:
 
     @property
     def excluded(self) -> Var | None:
-        """A key that stands for "any value but this one".
+        """A key that stands for "any value but this one", or for a `range` of values.
 
         Its sources list what each value contributes, and the group sums all others. Joining
         each value with all others instead would take quadratic time.
         """
         return self.sources[0].excluded
+
+    @property
+    def range(self) -> Range | None:
+        return self.sources[0].range
 
     @property
     def other_keys(self) -> list[Var]:
@@ -138,10 +152,12 @@ class Level:
         return next((g, s) for g in self.groups for s in g.sources if leaf in s.leaves)
 
 
-def arrange(query: Query, verdict: Verdict, shortcuts: Shortcuts = NO_SHORTCUTS) -> Level:
-    """The outermost level."""
+def arrange(
+    query: Query, verdict: Verdict, shortcuts: Shortcuts = NO_SHORTCUTS, ranges: bool = True
+) -> Level:
+    """The outermost level. Without `ranges`, a comparison by order visits every pair."""
     assert verdict.plan is not None
-    arranger = _Arranger(verdict, shortcuts)
+    arranger = _Arranger(verdict, shortcuts, ranges)
     known = necessary_conditions([verdict.plan]) if query.head else {}
     top = arranger.level([verdict.plan], known, Candidates(query.body, query.head))
     levels = list(levels_of(top))
@@ -161,7 +177,8 @@ def levels_of(level: Level) -> Iterator[Level]:
 
 
 class _Arranger:
-    def __init__(self, verdict: Verdict, shortcuts: Shortcuts) -> None:
+    def __init__(self, verdict: Verdict, shortcuts: Shortcuts, ranges: bool) -> None:
+        self._ranges = ranges
         self._checked_keys = verdict.keys
         self._distinct = shortcuts.distinct
 
@@ -175,12 +192,12 @@ class _Arranger:
         for fused in linked([n for n in nodes if isinstance(n, Project)], _fusion_marks):
             sources.append(self._fold(fused, candidates, present))
 
-        alike: dict[tuple[Keys, Var | None], list[Source]] = {}
+        alike: dict[tuple[Keys, Var | None, Range | None], list[Source]] = {}
         for source in sources:
             if not source.excluded and vanishes(roots, source.leaves, known):
                 level.required.append(self._group([source], present))
             else:
-                alike.setdefault((source.keys, source.excluded), []).append(source)
+                alike.setdefault((source.keys, source.excluded, source.range), []).append(source)
         for together in alike.values():
             group = self._group(together, present)
             if group.unique and any(other.keys == group.keys for other in level.required):
@@ -205,14 +222,14 @@ class _Arranger:
         if binds(match, keys):
             return Scan((lookup,), keys, match)
         for condition in match.conditions:
-            for variable, key in _inequalities(condition):
+            for variable, key, side in self._inequalities(condition, candidates):
                 rest = replace(
                     match, conditions=tuple(c for c in match.conditions if c != condition)
                 )
                 if variable in match.variables and key in set(keys) - rest.parameters:
                     by_value = rest.bind({variable: key})
                     if binds(by_value, keys):
-                        return Scan((lookup,), keys, by_value, excluded=key)
+                        return Scan((lookup,), keys, by_value, excluded=key, range=side)
         return Scan((lookup,), keys, match, candidates)
 
     def _fold(self, projects: list[Project], outer: Candidates, present: set[Term]) -> Fold:
@@ -220,14 +237,43 @@ class _Arranger:
         bodies = [project.body for project in projects]
         known = necessary_conditions(bodies)
         instances = logic.disjunction(project.instance for project in projects)
-        excluded = _excluded_key(bodies, known, separator)
+        excluded, side = self._excluded_key(bodies, known, separator, outer)
         inherited = tuple(key for key in keys if key != excluded)
         candidates = Candidates(instances, (*inherited, separator), outer, inherited)
         assumed = tuple(key for key in inherited if key in present)
         known |= {Equal(key, NULL): False for key in assumed}
         if excluded is not None:
             candidates = _free_of(candidates, excluded)
-        return Fold(tuple(projects), keys, self.level(bodies, known, candidates, assumed), excluded)
+        level = self.level(bodies, known, candidates, assumed)
+        return Fold(tuple(projects), keys, level, excluded, side)
+
+    def _inequalities(
+        self, condition: Formula, candidates: Candidates
+    ) -> Iterator[tuple[Var, Var, Range | None]]:
+        """Each variable of one, the other, and where the first lies if that is to one side."""
+        match condition:
+            case Not(Equal(Var() as left, Var() as right)):
+                yield from ((left, right, None), (right, left, None))
+            case Less(Var() as left, Var() as right) | Not(Less(Var() as right, Var() as left)):
+                if self._ranges:
+                    yield left, right, Range(True, isinstance(condition, Not), candidates)
+                    yield right, left, Range(False, isinstance(condition, Not), candidates)
+
+    def _excluded_key(
+        self, bodies: Sequence[Plan], known: Known, separator: Var, outer: Candidates
+    ) -> tuple[Var | None, Range | None]:
+        """A parameter whose only part in the bodies is to be compared with the separator."""
+        for condition, holds in known.items():
+            for variable, key, side in self._inequalities(
+                condition if holds else Not(condition), outer
+            ):
+                uses = [other for other in known if other != condition]
+                for node in reachable(bodies, known):
+                    if isinstance(node, Lookup | Project | Case):
+                        uses.append(node.condition if isinstance(node, Case) else node.query)
+                if variable == separator and all(key not in free_variables(use) for use in uses):
+                    return key, side
+        return None, None
 
     def _was_found_unique(self, source: Source) -> bool:
         if isinstance(source, Fold) or source.excluded or source.candidates or source.match.certain:
@@ -277,25 +323,6 @@ def _fusion_marks(project: Project) -> list[object]:
     return [(project.parameters, project.separator, table) for table in tables]
 
 
-def _inequalities(condition: Formula) -> Iterator[tuple[Var, Var]]:
-    match condition:
-        case Not(Equal(Var() as left, Var() as right)):
-            yield from ((left, right), (right, left))
-
-
-def _excluded_key(bodies: Sequence[Plan], known: Known, separator: Var) -> Var | None:
-    """A parameter whose only part in the bodies is to differ from the separator."""
-    for condition, holds in known.items():
-        for variable, key in () if holds else _inequalities(Not(condition)):
-            uses = [other for other in known if other != condition]
-            for node in reachable(bodies, known):
-                if isinstance(node, Lookup | Project | Case):
-                    uses.append(node.condition if isinstance(node, Case) else node.query)
-            if variable == separator and all(key not in free_variables(use) for use in uses):
-                return key
-    return None
-
-
 def _free_of(candidates: Candidates, key: Var) -> Candidates:
     """The candidates for all values of a key together."""
 
@@ -313,6 +340,8 @@ def _free_of(candidates: Candidates, key: Var) -> Candidates:
 
 
 def _leans_on_candidates(source: Source) -> bool:
+    if source.range:
+        return True
     if isinstance(source, Scan):
         return source.candidates is not None
     return source.level.candidates is not None and source.level.candidates.leans_on_outer

@@ -71,6 +71,10 @@ class Relations(ABC):
         whole = len(keys) == len(candidates.keys)
         join.add_relation(name if whole else distinct(name, fields.values()), fields)
 
+    def candidate_keys(self, candidates: Candidates, keys: Sequence[Var]) -> Join:
+        self._restrict(join := Join(), candidates, keys)
+        return join
+
     def _candidate_relation(self, candidates: Candidates) -> str:
         if candidates not in self._candidates:
             selects = []

@@ -15,7 +15,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
-from .layout import Fold, Group, Level, Scan, Shortcuts, arrange
+from .layout import Fold, Group, Level, Range, Scan, Shortcuts, arrange
 from .relations import Relations, side_by_side
 from .scalars import ZERO, Layers, Scalar
 
@@ -121,7 +121,7 @@ class _Writer(Relations):
         fallbacks = {
             group: join.add_optional(f"{self.group(group)}_whole", self.fields(group.other_keys))
             for group in level.groups
-            if group.excluded
+            if group.excluded and not group.range
         }
 
         def read(name: Hashable) -> Tree:
@@ -133,7 +133,7 @@ class _Writer(Relations):
             value = trees.field(column, aliases[group])
             if group in level.required:
                 return value
-            whole = [trees.field(column, fallbacks[group])] if group.excluded else []
+            whole = [trees.field(column, fallbacks[group])] if group in fallbacks else []
             return exp.Coalesce(this=value, expressions=[*whole, trees.literal(0.0)])
 
         columns = self.key_columns(join, level.keys)
@@ -157,11 +157,17 @@ class _Writer(Relations):
         elif not group.excluded:
             self._selects[name] = _summed(trees.union_all(parts), keys, totals, finish=True)
         else:
+            if group.range:  # so that each value that is asked about has a row
+                join = self.candidate_keys(group.range.candidates, group.keys)
+                parts.append(_rows(join, self.key_columns(join, group.keys), totals, {}))
             each = self.define("each", _summed(trees.union_all(parts), keys, totals, finish=False))
             others = list(self.fields(group.other_keys).values())
-            self._selects[f"{name}_whole"] = _summed(each, others, totals, finish=True)
+            if not group.range:
+                self._selects[f"{name}_whole"] = _summed(each, others, totals, finish=True)
             rests = [
-                trees.named(_finished(total, _sum_of_others(column, others, keys)), column)
+                trees.named(
+                    _finished(total, _sum_of_others(column, others, keys, group.range)), column
+                )
                 for total, column in totals.items()
             ]
             self._selects[name] = select_from(each, [*map(trees.field, keys), *rests])
@@ -239,14 +245,16 @@ def _summed(
     return select
 
 
-def _sum_of_others(column: str, partition: list[str], order: list[str]) -> Tree:
+def _sum_of_others(column: str, partition: list[str], order: list[str], only: Range | None) -> Tree:
     """The rows before plus the rows after. Taking this one from the total could cancel."""
 
     def side(**bounds: object) -> Tree:
         window = exp.Window(
             this=exp.Sum(this=trees.field(column)),
             partition_by=list(map(trees.field, partition)),
-            order=exp.Order(expressions=[exp.Ordered(this=trees.field(key)) for key in order]),
+            order=exp.Order(
+                expressions=[exp.Ordered(this=trees.field(key), nulls_first=False) for key in order]
+            ),
             spec=exp.WindowSpec(kind="ROWS", **bounds),
             over="OVER",
         )
@@ -258,7 +266,10 @@ def _sum_of_others(column: str, partition: list[str], order: list[str]) -> Tree:
     after = side(
         start=trees.literal(1), start_side="FOLLOWING", end="UNBOUNDED", end_side="FOLLOWING"
     )
-    return exp.Add(this=before, expression=after)
+    if only is None:
+        return exp.Add(this=before, expression=after)
+    one_side = before if only.is_below else after
+    return exp.Add(this=one_side, expression=trees.field(column)) if only.is_inclusive else one_side
 
 
 def _or_zero(tree: Tree) -> Tree:

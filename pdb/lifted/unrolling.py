@@ -69,7 +69,7 @@ def unroll(
     assert verdict.plan is not None
     with ExitStack() as temporaries:
         unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
-        top = arrange(query, verdict, shortcuts_for(engine, query, verdict))
+        top = arrange(query, verdict, shortcuts_for(engine, query, verdict), ranges=False)
         return unroller.run(top, verdict.plan, query.types)
 
 

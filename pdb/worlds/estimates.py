@@ -45,7 +45,6 @@ def estimate(
     engine: Engine, statement: Statement, given: Query | None, options: Options
 ) -> list[Answers]:
     """For each query its answers, or else its moment for each group."""
-    engine.require("Sampling worlds")
     (atom,), started = atoms_of(statement.queries[0].body), monotonic()
     check_tables(engine, [*statement.queries[0].tables, *(given.tables if given else ())])
     limits = Limits(deadline.allowance(options.timeout))

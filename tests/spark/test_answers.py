@@ -189,7 +189,7 @@ def test_one_answer_is_compiled_and_a_plan_is_explained(db, spark, graph):
 def test_recursion_and_aggregates(db):
     bridge = [(0, 1, 0.5), (0, 2, 0.5), (1, 2, 0.5), (1, 3, 0.5), (2, 3, 0.5)]
     db.load("links", bridge, columns=["a", "b", "p"], replace=True)
-    rules = "e(x, y) :- links(x, y) | links(y, x). r(y) :- e(0, y). r(z) :- r(y), e(y, z)."
+    rules = "w(x, y) :- links(x, y) | links(y, x). v(y) :- w(0, y). v(z) :- v(y), w(y, z)."
     assert dict(db.query(rules)) == pytest.approx({0: 0.75, 1: 21 / 32, 2: 21 / 32, 3: 0.5})
     counts = {k: math.comb(5, k) / 32 for k in range(6)}
     assert dict(db.query("SELECT count(*) FROM links")) == pytest.approx(counts)
@@ -197,6 +197,5 @@ def test_recursion_and_aggregates(db):
     assert db.query(text).rows == [(0, 2, 0.25), (1, 3, 0.5), (2, 3, 0.5)]
     [row] = db.query("SELECT expected(avg(b)), stddev(count(*)) FROM links")
     assert row == pytest.approx((2.2, math.sqrt(5) / 2))
-    for refused in ["count(*) FROM links x JOIN links y ON x.b = y.a", "median(a) FROM links"]:
-        with pytest.raises(probdb.QueryError, match=r"aggregate.* not supported on Spark"):
-            db.query(f"SELECT {refused}", margin=0.1)
+    with pytest.raises(probdb.QueryError, match="not independent is not supported on Spark"):
+        db.query("SELECT count(*) FROM links x JOIN links y ON x.b = y.a")

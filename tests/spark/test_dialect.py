@@ -57,7 +57,7 @@ def test_the_same_answers_as_on_duckdb(db, local, text):
         ("SELECT [n] FROM r", "not supported in a query on Spark"),
         ("SELECT n FROM r, (VALUES (1), (2)) v(j) WHERE n = j", "not supported on Spark"),
         ("SELECT n FROM r, range(2) v(j) WHERE n = j", "not supported on Spark"),
-        ("SELECT max(n) FROM r", "expected"),
+        ("SELECT median(n) FROM r", "median"),
     ],
 )
 def test_what_is_refused(db, local, text, words):

@@ -13,10 +13,10 @@ py::tuple distributions_of(const py::object& source, const Limits& limits, const
   Views views;
   Rows rows{views.of<int64_t>(groups), {}, views.of<double>(amounts)};
   for (const py::handle field : fields) {
-    rows.fields.push_back({views.of<int64_t>(field.attr("weights")),
-                           field.attr("is_greatest").cast<bool>(),
-                           views.of<int64_t>(field.attr("cuts")),
-                           field.attr("ceiling").cast<std::optional<int64_t>>().value_or(INT64_MAX)});
+    rows.fields.push_back(
+        {views.of<int64_t>(field.attr("weights")), field.attr("is_greatest").cast<bool>(),
+         views.of<int64_t>(field.attr("cuts")),
+         field.attr("ceiling").cast<std::optional<int64_t>>().value_or(INT64_MAX)});
   }
   if (fields.size() == 0 || fields.size() > kMostFields) throw py::value_error("bad fields");
   try {

@@ -6,9 +6,8 @@ namespace {
 constexpr size_t kAtOnce = 8;
 
 // `in` must be readable from kAtOnce places before it.
-ALSO_FOR("arch=haswell")
-void add_shifted(double* __restrict out, const double* __restrict in, size_t n,
-                 const double* __restrict factors) {
+ALSO_FOR("arch=haswell") void add_shifted(double* __restrict out, const double* __restrict in,
+                                          size_t n, const double* __restrict factors) {
   for (size_t i = 0; i < n; ++i) {
     double sum = out[i];
     for (size_t shift = 0; shift < kAtOnce; ++shift) sum += factors[shift] * *(in + i - shift);
@@ -16,8 +15,7 @@ void add_shifted(double* __restrict out, const double* __restrict in, size_t n,
   }
 }
 
-ALSO_FOR("avx2")
-void toss_doubles(double* masses, size_t n, int64_t shift, double yes, double no) {
+ALSO_FOR("avx2") void toss_doubles(double* masses, size_t n, int64_t shift, double yes, double no) {
   toss_in_place(masses, n, shift, yes, no);
 }
 
@@ -42,7 +40,8 @@ void convolve(double* out, Span<double> a, Span<double> b) {
   std::partial_sum(others.rbegin() + kAtOnce, others.rend() - kAtOnce, falling.rbegin(), larger);
   for (size_t i = 0; i < a.size(); i += kAtOnce) {
     // Products that would be trimmed are not worth making, and their denormals are slow.
-    const double least = kNegligible * kScale / *std::max_element(&factors[i], &factors[i + kAtOnce]);
+    const double least =
+        kNegligible * kScale / *std::max_element(&factors[i], &factors[i + kAtOnce]);
     const size_t first = std::lower_bound(rising.begin(), rising.end(), least) - rising.begin();
     const size_t last = falling.rend() - std::lower_bound(falling.rbegin(), falling.rend(), least);
     if (first >= last) continue;

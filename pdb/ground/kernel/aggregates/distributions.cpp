@@ -170,7 +170,8 @@ class Solver {
   bool are_variables() const { return !lineage_.roots.size() && lineage_.evidence < 0; }
 
   void choose(size_t group, unsigned thread, unsigned threads, Outcomes& out) {
-    if (rows_.amounts.size()) return report(solve<Dense<Moments>>(group, thread, threads), group, out);
+    if (rows_.amounts.size())
+      return report(solve<Dense<Moments>>(group, thread, threads), group, out);
     const Field& field = rows_.fields[0];
     const Span<uint32_t> members = members_[group];
     const double width = width_of(members, field, [&](uint32_t row) { return field.weights[row]; });
@@ -186,13 +187,15 @@ class Solver {
     const Span<uint32_t> members = members_[group];
     if (are_variables()) {
       Vec<Leaf> leaves(members.size());
-      for (size_t i = 0; i < members.size(); ++i) leaves[i] = {members[i], lineage_.chance(members[i])};
+      for (size_t i = 0; i < members.size(); ++i)
+        leaves[i] = {members[i], lineage_.chance(members[i])};
       return sum_of<Distribution>(rows_, span_of(leaves), threads);
     }
     std::unique_ptr<Tools>& tools = tools_[thread];
     if (!tools) tools.reset(new Tools{Extractor(lineage_), Search(weights_, true)});
     const Formula marked = simplify(tools->extractor.extract_marked(members));
-    auto result = Decomposition<Distribution>(rows_, lineage_.variables(), tools->search).solve(marked);
+    auto result =
+        Decomposition<Distribution>(rows_, lineage_.variables(), tools->search).solve(marked);
     if (result.chance.zero()) throw ImpossibleEvidence();
     return std::move(result.given);
   }

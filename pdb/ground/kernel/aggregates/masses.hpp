@@ -35,8 +35,10 @@ inline double mass_of(const Moments& moments) { return moments.mass; }
 
 template <class Mass>
 Mass with_mass(double mass, double amount = 0) {
-  if constexpr (std::is_same_v<Mass, Moments>) return {mass, amount, 0};
-  else return mass;
+  if constexpr (std::is_same_v<Mass, Moments>)
+    return {mass, amount, 0};
+  else
+    return mass;
 }
 
 // A row whose presence is independent of all else that is being summed.

@@ -54,7 +54,8 @@ ALSO_FOR("avx2") void run_to_fixpoint(const Loop& loop, const uint32_t* code, Wo
     --waiting;
     is_queued[fact] = false;
     const Worlds known = values[loop.first_value + fact];
-    for (const uint32_t *term = code + loop.starts[fact], *end = code + loop.starts[fact + 1]; term < end; term += 1 + *term) {
+    for (const uint32_t *term = code + loop.starts[fact], *end = code + loop.starts[fact + 1];
+         term < end; term += 1 + *term) {
       const uint32_t head = term[1] - loop.first_value;
       Worlds all;
       const Worlds* others = &values[term[*term]];
@@ -133,8 +134,8 @@ struct SharedWorlds::Program {
       for (size_t at = 0; at < needed.size(); at += kStepsPerCheck) {
         const size_t count = std::min(kStepsPerCheck, needed.size() - at);
         spend(count * ticks_per_step);
-        execute({&needed[at], &needed[at] + count}, round, generator, memory.data(),
-                tallies.data(), queue.data());
+        execute({&needed[at], &needed[at] + count}, round, generator, memory.data(), tallies.data(),
+                queue.data());
       }
     }
     return tallies;
@@ -237,7 +238,8 @@ class alignas(64) SharedWorlds::Compiler {
   bool write_cycle(Cycle cycle) {
     const auto each_term = [&](uint32_t fact, auto visit) {
       for (const int32_t& term : lineage_.children_of(fact))
-        visit(term, uint32_t(term) < cycle.first ? Span<int32_t>{&term, &term + 1} : lineage_.conjuncts(term));
+        visit(term, uint32_t(term) < cycle.first ? Span<int32_t>{&term, &term + 1}
+                                                 : lineage_.conjuncts(term));
     };
     const size_t waiting = pending_.size();
     for (uint32_t fact = cycle.first; fact < cycle.last; ++fact)
@@ -278,7 +280,8 @@ class alignas(64) SharedWorlds::Compiler {
     }
     if (code.size() >= kNone) throw std::bad_alloc();
     loop.starts.push_back(uint32_t(code.size()));
-    program_.steps.push_back({Step::kFixpoint, uint32_t(program_.loops.size()), loop.starts[0], loop.starts.back()});
+    program_.steps.push_back(
+        {Step::kFixpoint, uint32_t(program_.loops.size()), loop.starts[0], loop.starts.back()});
     program_.loops.push_back(std::move(loop));
     return true;
   }
@@ -355,7 +358,8 @@ void SharedWorlds::sample(const Vec<Sample*>& samples, double progress) {
   for (const Sample* sample : samples) most_rounds = std::max(most_rounds, sample->rounds_wanted);
   size_t largest_cycle = 0;  // which should not be run once for each of many programs
   for (Cycle cycle : lineage_.cycles)
-    largest_cycle = std::max<size_t>(largest_cycle, lineage_.children_of(cycle.last - 1).last - lineage_.children_of(cycle.first).first);
+    largest_cycle = std::max<size_t>(largest_cycle, lineage_.children_of(cycle.last - 1).last -
+                                                        lineage_.children_of(cycle.first).first);
   const size_t room =
       std::min<uint64_t>(most_rounds, kMostTerms / kTermsPerRound) * kTermsPerRound +
       4 * terms_of(lineage_.evidence) + largest_cycle;

@@ -28,8 +28,7 @@ struct alignas(64) Worlds {
   // Comes to hold wherever both do. Returns whether that is anywhere new.
   bool gain(const Worlds& a, const Worlds& b) {
     uint64_t some = 0;
-#pragma GCC ivdep
-#pragma GCC unroll 1  // or it is unrolled before it can be vectorised
+    VECTORISE
     for (size_t i = 0; i < kWords; ++i) {
       const uint64_t gained = a.words[i] & b.words[i] & ~words[i];
       words[i] |= gained;

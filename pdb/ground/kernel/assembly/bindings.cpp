@@ -19,7 +19,8 @@ class Builder {
     within(limits_, [&] { return builder_.add_rows(table, rows, yes, no, groups), 0; });
   }
 
-  py::tuple add_terms(const py::list& keys, const std::vector<std::pair<py::object, py::object>>& inputs,
+  py::tuple add_terms(const py::list& keys,
+                      const std::vector<std::pair<py::object, py::object>>& inputs,
                       const std::vector<std::pair<int, uint32_t>>& code) {
     Views views;
     const Vec<Span<int64_t>> columns = views.of_each<int64_t>(keys);

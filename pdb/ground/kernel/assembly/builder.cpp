@@ -227,7 +227,8 @@ LineageBuilder::Built LineageBuilder::finish(Span<int32_t> roots) const {
     built.rows.push_back(row->id);
     built.probabilities.push_back(row->chance.yes);
     built.complements.push_back(row->chance.no);
-    const uint32_t block[] = {uint32_t(row->table), uint32_t(row->block), uint32_t(row->block >> 32)};
+    const uint32_t block[] = {uint32_t(row->table), uint32_t(row->block),
+                              uint32_t(row->block >> 32)};
     built.blocks.push_back(row->block < 0 ? -1 : int32_t(blocks.intern({block, block + 3}).first));
   }
   const auto is_kept = [&](size_t node) { return reached[node] && kinds_[node] != kVariable; };

@@ -9,10 +9,13 @@ namespace {
 struct Held {
   Held(const py::object& source, const py::array& present, const py::array& absent)
       : diagram{views.of<uint8_t>(source.attr("ops")), views.of<int32_t>(source.attr("labels")),
-                views.of<int64_t>(source.attr("offsets")), views.of<int32_t>(source.attr("children")),
+                views.of<int64_t>(source.attr("offsets")),
+                views.of<int32_t>(source.attr("children")),
                 views.of<int32_t>(source.attr("roots"))},
-        batch{size_t(present.shape(0)), size_t(present.shape(1)), views.of<double>(present), views.of<double>(absent)} {
-    if (batch.present.size() != batch.absent.size()) throw py::value_error("the arrays differ in size");
+        batch{size_t(present.shape(0)), size_t(present.shape(1)), views.of<double>(present),
+              views.of<double>(absent)} {
+    if (batch.present.size() != batch.absent.size())
+      throw py::value_error("the arrays differ in size");
   }
 
   Views views;
@@ -21,10 +24,12 @@ struct Held {
 };
 
 py::tuple to_arrays(RootValues& values) {
-  return py::make_tuple(to_array(values.probabilities), to_array(values.complements), to_array(values.errors));
+  return py::make_tuple(to_array(values.probabilities), to_array(values.complements),
+                        to_array(values.errors));
 }
 
-py::tuple evaluate_roots(const py::object& source, const Limits& limits, const py::array& present, const py::array& absent) {
+py::tuple evaluate_roots(const py::object& source, const Limits& limits, const py::array& present,
+                         const py::array& absent) {
   const Held held(source, present, absent);
   RootValues out = within(limits, [&] {
     held.diagram.check_structure(held.batch.variables);
@@ -33,10 +38,13 @@ py::tuple evaluate_roots(const py::object& source, const Limits& limits, const p
   return to_arrays(out);
 }
 
-py::tuple differentiate_roots(const py::object& source, const Limits& limits, const py::array& present, const py::array& absent, const py::array& weights) {
+py::tuple differentiate_roots(const py::object& source, const Limits& limits,
+                              const py::array& present, const py::array& absent,
+                              const py::array& weights) {
   Held held(source, present, absent);
   const Span<double> each = held.views.of<double>(weights);
-  if (!held.batch.members || held.diagram.roots.size() - each.size() > 1) throw py::value_error("the weights do not fit");
+  if (!held.batch.members || held.diagram.roots.size() - each.size() > 1)
+    throw py::value_error("the weights do not fit");
   Gradient out = within(limits, [&] {
     held.diagram.check_structure(held.batch.variables);
     return differentiate(held.diagram, held.batch, each);
@@ -52,11 +60,13 @@ class Columns {
   py::array leaves(const py::object& source) {
     Views views;
     const Span<int32_t> variables = views.of<int32_t>(source);
-    return column(variables.size(), [&](size_t i) { return builder_.literal(uint32_t(variables[i]), true); });
+    return column(variables.size(),
+                  [&](size_t i) { return builder_.literal(uint32_t(variables[i]), true); });
   }
 
   // Node i is over the children whose parent is i, in their order.
-  py::array gates(uint8_t code, size_t count, const py::object& parents, const py::object& children, int32_t constant) {
+  py::array gates(uint8_t code, size_t count, const py::object& parents, const py::object& children,
+                  int32_t constant) {
     const Lists groups = grouped(count, parents, children);
     Vec<uint32_t> nodes;
     return column(count, [&, op = Op(code)](size_t i) {
@@ -68,7 +78,8 @@ class Columns {
   }
 
   // For each child, the OR or the sum of the others with its parent, by prefixes and suffixes.
-  py::array others(uint8_t code, size_t count, const py::object& parent_array, const py::object& child_array) {
+  py::array others(uint8_t code, size_t count, const py::object& parent_array,
+                   const py::object& child_array) {
     Views views;
     const Span<int64_t> parents = views.of<int64_t>(parent_array);
     const Span<int32_t> children = views.of<int32_t>(child_array);
@@ -117,7 +128,8 @@ class Columns {
       throw py::value_error("the parents do not fit");
     return within(limits_, [&] {
       return Lists::grouped(count, [&](auto emit) {
-        for (size_t i = 0; i < parents.size(); ++i) emit(uint32_t(parents[i]), uint32_t(children[i]));
+        for (size_t i = 0; i < parents.size(); ++i)
+          emit(uint32_t(parents[i]), uint32_t(children[i]));
       });
     });
   }
@@ -129,8 +141,8 @@ class Columns {
 }  // namespace
 
 py::tuple to_arrays(DiagramBuilder& finished, Vec<int32_t>& roots) {
-  return py::make_tuple(to_array(finished.ops), to_array(finished.labels), to_array(finished.offsets),
-                        to_array(finished.children), to_array(roots));
+  return py::make_tuple(to_array(finished.ops), to_array(finished.labels),
+                        to_array(finished.offsets), to_array(finished.children), to_array(roots));
 }
 
 void bind_circuits(py::module_& module) {

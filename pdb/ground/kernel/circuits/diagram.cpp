@@ -83,7 +83,8 @@ uint32_t DiagramBuilder::sum(int32_t constant, Vec<uint32_t>& terms) {
   terms.erase(std::remove_if(terms.begin(), terms.end(), [](uint32_t node) { return node < 2; }),
               terms.end());
   if (terms.empty()) return constant > 0;
-  return terms.size() == 1 && !constant ? terms[0] : add(Op::kSum, uint32_t(constant), span_of(terms));
+  return terms.size() == 1 && !constant ? terms[0]
+                                        : add(Op::kSum, uint32_t(constant), span_of(terms));
 }
 
 uint32_t DiagramBuilder::add(Op op, uint32_t label, Span<uint32_t> nodes) {

@@ -16,7 +16,8 @@ struct Value {
 
   static Value certain(bool holds) {
     Value value;
-    for (size_t i = 0; i < lanes; ++i) value.yes[i] = holds, value.no[i] = !holds, value.error[i] = 0;
+    for (size_t i = 0; i < lanes; ++i)
+      value.yes[i] = holds, value.no[i] = !holds, value.error[i] = 0;
     return value;
   }
   Value operator~() const { return {no, yes, error}; }
@@ -29,15 +30,17 @@ struct Value {
     }
     return both;
   }
-  Value choose(const Value& a, const Value& b) const {
-    Value mixed;
+  // Any of them may be this one, since lanes are apart.
+  void become_choice(const Value& test, const Value& a, const Value& b) {
+    VECTORISE
     for (size_t i = 0; i < lanes; ++i) {
-      mixed.yes[i] = yes[i] * a.yes[i] + no[i] * b.yes[i];
-      mixed.no[i] = yes[i] * a.no[i] + no[i] * b.no[i];
-      mixed.error[i] = yes[i] * a.error[i] + no[i] * b.error[i] +
-                       error[i] * std::min(a.yes[i] + b.yes[i], a.no[i] + b.no[i]);
+      const double p = test.yes[i], q = test.no[i];
+      const double a_yes = a.yes[i], a_no = a.no[i], b_yes = b.yes[i], b_no = b.no[i];
+      const double most = a_yes + b_yes < a_no + b_no ? a_yes + b_yes : a_no + b_no;
+      error[i] = p * a.error[i] + q * b.error[i] + test.error[i] * most;
+      yes[i] = p * a_yes + q * b_yes;
+      no[i] = p * a_no + q * b_no;
     }
-    return mixed;
   }
 };
 
@@ -61,15 +64,61 @@ inline Value<lanes> sum(int32_t constant, Span<int32_t> terms, const Value<lanes
   return out;
 }
 
+// Where each node's value is kept. A batch reuses places, so that its values stay in the cache.
+class Places {
+ public:
+  Places(const Diagram& diagram, bool reuses) : count(diagram.ops.size()), diagram_(diagram) {
+    if (!reuses) return;
+    // Backwards, a node takes a place at its last use and frees it where it is computed.
+    places_.assign(std::exchange(count, 0), -1);
+    children_.resize(diagram.children.size());
+    Vec<int32_t> free;
+    const auto place = [&](size_t node) {
+      if (free.empty()) free.push_back(int32_t(count++));
+      if (places_[node] < 0) places_[node] = free.back(), free.pop_back();
+      return places_[node];
+    };
+    for (int32_t root : diagram.roots) place(root);
+    for (size_t node = places_.size(); node-- > 0;) {
+      free.push_back(place(node));
+      for (const int32_t& child : diagram.children_of(node))
+        children_[&child - diagram.children.first] = place(child);
+    }
+  }
+
+  size_t of(size_t node) const { return places_.empty() ? node : places_[node]; }
+  Span<int32_t> below(size_t node) const {
+    const int32_t* all = places_.empty() ? diagram_.children.first : children_.data();
+    return {all + diagram_.offsets[node], all + diagram_.offsets[node + 1]};
+  }
+
+  size_t count;
+
+ private:
+  const Diagram& diagram_;
+  Vec<int32_t> places_, children_;
+};
+
 template <size_t lanes>
-ALSO_FOR("avx2") void pass_up(const Diagram& diagram, size_t first, size_t last, const Value<lanes>* variables, Value<lanes>* values) {
+ALSO_FOR("avx2") void pass_up(const Diagram& diagram, const Places& places, size_t first,
+                              size_t last, const Value<lanes>* variables, Value<lanes>* values) {
+  const auto always = Value<lanes>::certain(true), never = ~always;
   for (size_t node = first; node < last; ++node) {
-    const Span<int32_t> below = diagram.children_of(node);
-    Value<lanes> value = Value<lanes>::certain(true);
-    switch (const Op op = Op(diagram.ops[node])) {
-      case Op::kDecision:
-        value = variables[diagram.labels[node]].choose(values[below[1]], values[below[0]]);
-        break;
+    const Span<int32_t> below = places.below(node);
+    const Op op = Op(diagram.ops[node]);
+    // Most nodes are choices, which need no copy.
+    Value<lanes>& out = values[places.of(node)];
+    if (op == Op::kDecision) {
+      out.become_choice(variables[diagram.labels[node]], values[below[1]], values[below[0]]);
+      continue;
+    }
+    if ((op == Op::kAnd || op == Op::kOr) && below.size() == 2) {
+      const Value<lanes>& other = values[below[1]];
+      out.become_choice(values[below[0]], op == Op::kAnd ? other : always, op == Op::kAnd ? never : other);
+      continue;
+    }
+    Value<lanes> value = always;
+    switch (op) {
       case Op::kTrue:
       case Op::kAnd:
         for (int32_t child : below) value = value & values[child];
@@ -84,25 +133,26 @@ ALSO_FOR("avx2") void pass_up(const Diagram& diagram, size_t first, size_t last,
         break;
       case Op::kXor:
       case Op::kEquiv:
-        value = values[below[0]].choose(values[below[1]], ~values[below[1]]);
+        value.become_choice(values[below[0]], values[below[1]], ~values[below[1]]);
         if (op == Op::kXor) value = ~value;
         break;
       case Op::kChoice:
-        value = values[below[0]].choose(values[below[1]], values[below[2]]);
+        value.become_choice(values[below[0]], values[below[1]], values[below[2]]);
         break;
-      case Op::kSum:
+      default:
         value = sum(diagram.labels[node], below, values);
     }
-    values[node] = value;
+    out = value;
   }
 }
 
 // Fills `values`, and those rows of `out`, for the members from `first` on.
 template <size_t lanes>
-void evaluate_some(const Diagram& diagram, const Batch& batch, size_t first, Buffer<Value<lanes>>& values, RootValues& out) {
+void evaluate_some(const Diagram& diagram, const Places& places, const Batch& batch, size_t first,
+                   Buffer<Value<lanes>>& values, RootValues& out) {
   const size_t nodes = diagram.ops.size(), count = std::min(lanes, batch.members - first);
-  values.resize(nodes + batch.variables);
-  Value<lanes>* variables = values.data() + nodes;
+  values.resize(places.count + batch.variables);
+  Value<lanes>* variables = values.data() + places.count;
   for (size_t id = 0; id < batch.variables; ++id)
     for (size_t i = 0; i < lanes; ++i) {
       const size_t at = (first + std::min(i, count - 1)) * batch.variables + id;
@@ -112,11 +162,12 @@ void evaluate_some(const Diagram& diagram, const Batch& batch, size_t first, Buf
     }
   for (size_t node = 0; node < nodes; node += kNodesPerCheck) {
     spend(10 * kNodesPerCheck);
-    pass_up(diagram, node, std::min(nodes, node + kNodesPerCheck), variables, values.data());
+    pass_up(diagram, places, node, std::min(nodes, node + kNodesPerCheck), variables,
+            values.data());
   }
   for (size_t root = 0; root < diagram.roots.size(); ++root)
     for (size_t i = 0; i < count; ++i) {
-      const Value<lanes>& value = values[diagram.roots[root]];
+      const Value<lanes>& value = values[places.of(diagram.roots[root])];
       const size_t at = (first + i) * diagram.roots.size() + root;
       const double total = value.yes[i] + value.no[i];  // so that rounding cannot pass 1
       out.probabilities[at] = value.yes[i] / total;
@@ -125,15 +176,19 @@ void evaluate_some(const Diagram& diagram, const Batch& batch, size_t first, Buf
     }
 }
 
-RootValues room_for(size_t size) { return {Vec<double>(size), Vec<double>(size), Vec<double>(size)}; }
+RootValues room_for(size_t size) {
+  return {Vec<double>(size), Vec<double>(size), Vec<double>(size)};
+}
 
 template <size_t lanes>
 RootValues evaluate_all(const Diagram& diagram, const Batch& batch) {
   RootValues out = room_for(batch.members * diagram.roots.size());
+  const Places places(diagram, lanes > 1);
   std::vector<Buffer<Value<lanes>>> memories(worker().monitor.threads);
-  parallel_for((batch.members + lanes - 1) / lanes, worker().monitor.threads, [&](size_t i, unsigned thread) {
-    evaluate_some(diagram, batch, i * lanes, memories[thread], out);
-  });
+  parallel_for((batch.members + lanes - 1) / lanes, worker().monitor.threads,
+               [&](size_t i, unsigned thread) {
+                 evaluate_some(diagram, places, batch, i * lanes, memories[thread], out);
+               });
   return out;
 }
 
@@ -150,6 +205,7 @@ struct Adjoint {
 }  // namespace
 
 RootValues evaluate(const Diagram& diagram, const Batch& batch) {
+  if (batch.members > 16) return evaluate_all<16>(diagram, batch);
   return batch.members > 2 ? evaluate_all<4>(diagram, batch) : evaluate_all<1>(diagram, batch);
 }
 
@@ -157,14 +213,15 @@ Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> 
   const size_t nodes = diagram.ops.size();
   Buffer<Value<1>> values;
   Gradient out{{}, {}, room_for(diagram.roots.size())};
-  evaluate_some(diagram, batch, 0, values, out.roots);
+  evaluate_some(diagram, Places(diagram, false), batch, 0, values, out.roots);
   Vec<Adjoint> adjoints(values.size());  // as there, the variables follow the nodes
   const bool divides = weights.size() < diagram.roots.size();
   const double divisor = divides ? out.roots.probabilities.back() : 1;
   for (size_t i = 0; i < weights.size(); ++i) {
     const Adjoint weight{weights[i] / divisor, std::abs(weights[i]) / divisor};
     adjoints[diagram.roots[i]].add(weight, 1);
-    if (divides) adjoints[diagram.roots[weights.size()]].add(weight, 0, out.roots.probabilities[i] / divisor);
+    if (divides)
+      adjoints[diagram.roots[weights.size()]].add(weight, 0, out.roots.probabilities[i] / divisor);
   }
 
   Vec<double> before;
@@ -199,12 +256,15 @@ Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> 
         }
         break;
       default: {  // a child matters where none of the others decides; nothing is divided
-        const auto passes = [&](size_t i) { return (op == Op::kAnd ? values[below[i]].yes : values[below[i]].no)[0]; };
+        const auto passes = [&](size_t i) {
+          return (op == Op::kAnd ? values[below[i]].yes : values[below[i]].no)[0];
+        };
         if (before.size() < below.size()) before.resize(below.size());
         double product = 1;
         for (size_t i = 0; i < below.size(); ++i) product = (before[i] = product) * passes(i);
         product = 1;
-        for (size_t i = below.size(); i-- > 0; product *= passes(i)) adjoints[below[i]].add(own, before[i] * product);
+        for (size_t i = below.size(); i-- > 0; product *= passes(i))
+          adjoints[below[i]].add(own, before[i] * product);
       }
     }
   }

@@ -1,4 +1,5 @@
 #include "circuits/bindings.hpp"
+
 #include "compiling/compile.hpp"
 #include "recursion/acyclic.hpp"
 #include "recursion/components.hpp"
@@ -24,7 +25,8 @@ py::tuple acyclic_gates(const py::object& source, const Limits& limits) {
     lineage.check_structure();
     return *without_cycles(sort_components(lineage).view(), INFINITY);
   });
-  return py::make_tuple(to_array(out.gates), to_array(out.offsets), to_array(out.children), to_array(out.roots));
+  return py::make_tuple(to_array(out.gates), to_array(out.offsets), to_array(out.children),
+                        to_array(out.roots));
 }
 
 }  // namespace

@@ -54,7 +54,10 @@ bool holds_on_no_rows(const Formula& formula) {
 class Compiler {
  public:
   Compiler(size_t variables, bool decisions_only, DiagramBuilder& builder)
-      : builder_(builder), decisions_only_(decisions_only), ranks_(variables), weights_(variables, {0.5, 0.5}) {}
+      : builder_(builder),
+        decisions_only_(decisions_only),
+        ranks_(variables),
+        weights_(variables, {0.5, 0.5}) {}
 
   uint32_t compile(Formula formula) {
     return descend<uint32_t>(
@@ -103,10 +106,12 @@ class Compiler {
   }
 
   std::optional<uint32_t> by_search(const Frame& frame) {
-    if (frame.split || decisions_only_ || frame.formula.variables.size() <= kWorthSearching) return std::nullopt;
+    if (frame.split || decisions_only_ || frame.formula.variables.size() <= kWorthSearching)
+      return std::nullopt;
     const std::optional<Formula> flat = frame.ranked ? std::nullopt : flatten(frame.formula);
     const Formula& formula = flat ? *flat : frame.formula;
-    if (formula.is_gate(node_of(formula.root)) && !is_recordable(make_network(formula, true))) return std::nullopt;
+    if (formula.is_gate(node_of(formula.root)) && !is_recordable(make_network(formula, true)))
+      return std::nullopt;
     return search_.record(formula, builder_);
   }
 
@@ -186,19 +191,17 @@ class Compiler {
       }
       return node;
     }
-    for (Lit unit : split.units) results.push_back(builder_.literal(id(unit), is_negated(unit) == split.negated));
+    for (Lit unit : split.units)
+      results.push_back(builder_.literal(id(unit), is_negated(unit) == split.negated));
     // The formula and both children of an XOR are false on no rows, so no sign is left over.
-    return builder_.gate(split.is_xor    ? Op::kXor
-                        : split.negated ? Op::kOr
-                                        : Op::kAnd,
-                        results);
+    return builder_.gate(split.is_xor ? Op::kXor : split.negated ? Op::kOr : Op::kAnd, results);
   }
 
   DiagramBuilder& builder_;
   const bool decisions_only_;
   Vec<uint32_t> ranks_;  // per variable id
   Interner cached_;
-  Vec<uint32_t> nodes_;  // by number in cached_; kNone until finished
+  Vec<uint32_t> nodes_;    // by number in cached_; kNone until finished
   const Weights weights_;  // which only the search reads, to no effect
   Search search_{weights_, false};
 };
@@ -214,7 +217,8 @@ struct Recording {
 };
 
 // Fills in the nodes that are still missing.
-void compile_acyclic(const Lineage& lineage, Kind kind, DiagramBuilder& builder, Vec<int32_t>& nodes) {
+void compile_acyclic(const Lineage& lineage, Kind kind, DiagramBuilder& builder,
+                     Vec<int32_t>& nodes) {
   Compiler compiler(lineage.variables(), kind == Kind::kFbdd, builder);
   Extractor extractor(lineage);
   auto missing = nodes.begin();
@@ -229,14 +233,16 @@ void compile_program(Lineage program, Kind kind, DiagramBuilder& builder, Vec<in
   Recording recording{builder};
   const Lists groups = kind == Kind::kArithmetic ? related_roots(program) : Lists();
   for (size_t group = 0; group < groups.size(); ++group)
-    solve_related(program, groups[group], recording, kTicksForReachability,
-                  [&](uint32_t place, Bernoulli<uint32_t> node) { nodes[place] = int32_t(node.yes); });
+    solve_related(
+        program, groups[group], recording, kTicksForReachability,
+        [&](uint32_t place, Bernoulli<uint32_t> node) { nodes[place] = int32_t(node.yes); });
   Vec<int32_t> roots;
   for (size_t place = 0; place < nodes.size(); ++place)
     if (nodes[place] < 0) roots.push_back(program.roots[place]);
   program.roots = span_of(roots);
   const WrittenLineage rest = sort_components(program);
-  const std::optional<WrittenLineage> acyclic = without_cycles(rest.view(), most_edges_for(rest.view()));
+  const std::optional<WrittenLineage> acyclic =
+      without_cycles(rest.view(), most_edges_for(rest.view()));
   if (!acyclic) throw std::bad_alloc();
   compile_acyclic(acyclic->view(), kind, builder, nodes);
 }

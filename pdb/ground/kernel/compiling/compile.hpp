@@ -2,7 +2,8 @@
 // residual formula that was seen before.
 //
 // What cannot be split goes to the search that counts, which records its trace. That needs a
-// disjunction of terms, and gives no FBDD. Otherwise variables are decided down an elimination tree.
+// disjunction of terms, and gives no FBDD. Otherwise variables are decided down an elimination
+// tree.
 #pragma once
 
 #include "circuits/diagram.hpp"

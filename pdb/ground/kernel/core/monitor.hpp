@@ -23,6 +23,13 @@
 #define ALSO_FOR(feature)
 #endif
 
+// Before a short loop whose steps are independent. GCC would unroll it, and then not vectorise it.
+#if defined(__GNUC__) && !defined(__clang__)
+#define VECTORISE _Pragma("GCC ivdep") _Pragma("GCC unroll 1")
+#else
+#define VECTORISE
+#endif
+
 namespace probdb {
 
 struct Stopped {};  // by the deadline or by the user; running out of memory is std::bad_alloc

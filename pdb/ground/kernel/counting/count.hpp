@@ -27,7 +27,12 @@ struct Estimates {
   enum State : uint8_t { kExact, kApproximate, kUnfinished, kDiscarded };
 
   static Estimates unknown(size_t n) {
-    return {Vec<double>(n, 0.5), Vec<double>(n, 0), Vec<double>(n, 1), Vec<uint8_t>(n, kUnfinished), "", {}};
+    return {Vec<double>(n, 0.5),
+            Vec<double>(n, 0),
+            Vec<double>(n, 1),
+            Vec<uint8_t>(n, kUnfinished),
+            "",
+            {}};
   }
   void settle(size_t i, double probability) {
     probabilities[i] = lows[i] = highs[i] = probability;

@@ -27,13 +27,15 @@ class Recorder {
     for (uint32_t position = 0; position < last_; ++position) {
       const Span<uint32_t> bag = order_.bags[position];
       Vec<uint32_t> sorted(bag.begin(), bag.end());
-      std::sort(sorted.begin(), sorted.end(), [&](uint32_t a, uint32_t b) { return positions_[a] > positions_[b]; });
+      std::sort(sorted.begin(), sorted.end(),
+                [&](uint32_t a, uint32_t b) { return positions_[a] > positions_[b]; });
       sorted.push_back(order_.vertices[position]);
       for (uint8_t bit = 0; bit < sorted.size(); ++bit) bits_[sorted[bit]] = bit;
       fill(position, size_t(1) << bag.size());
       const uint32_t variable = formula_.id(network_.nodes[sorted.back()]);
       Buffer<uint32_t>& table = tables_[position] = std::move(halves_[0]);
-      for (size_t i = 0; i < table.size(); ++i) table[i] = builder_.decision(variable, table[i], halves_[1][i]);
+      for (size_t i = 0; i < table.size(); ++i)
+        table[i] = builder_.decision(variable, table[i], halves_[1][i]);
       buckets_[first_of(bag, 0)].push_back({0, 0, position, true});
       report((cells += 2 * double(table.size())) / order_.cells);
     }
@@ -59,15 +61,19 @@ class Recorder {
   void fill(uint32_t position, size_t size) {
     Vec<Input> inputs = std::move(buckets_[position]);
     for (Input& input : inputs) {
-      for (uint32_t item : input.is_table ? order_.bags[input.index] : network_.factors[input.index]) {
+      for (uint32_t item :
+           input.is_table ? order_.bags[input.index] : network_.factors[input.index]) {
         const uint64_t bit = uint64_t(1) << bits_[input.is_table ? item : node_of(item)];
         input.mask |= bit;
         if (!input.is_table && !is_negated(item)) input.value |= bit;
       }
     }
     // Sure terms go first among equals, since they leave nothing to record in their cells.
-    const auto rank = [&](const Input& input) { return 2 * bit_length(input.mask & (size - 1)) + input.is_table; };
-    std::stable_sort(inputs.begin(), inputs.end(), [&](const Input& a, const Input& b) { return rank(a) < rank(b); });
+    const auto rank = [&](const Input& input) {
+      return 2 * bit_length(input.mask & (size - 1)) + input.is_table;
+    };
+    std::stable_sort(inputs.begin(), inputs.end(),
+                     [&](const Input& a, const Input& b) { return rank(a) < rank(b); });
     for (Buffer<uint32_t>& cells : halves_) cells.assign(1, 0);
     for (const Input& input : inputs) {
       grow(size_t(1) << bit_length(input.mask & (size - 1)));
@@ -80,7 +86,8 @@ class Recorder {
   void grow(size_t size) {
     for (Buffer<uint32_t>& cells : halves_) {
       size_t filled = cells.size();
-      for (cells.resize(size); filled < size; filled *= 2) std::copy_n(cells.begin(), filled, cells.begin() + filled);
+      for (cells.resize(size); filled < size; filled *= 2)
+        std::copy_n(cells.begin(), filled, cells.begin() + filled);
     }
   }
 
@@ -92,7 +99,9 @@ class Recorder {
     size_t rest = 0;
     do {
       uint32_t& cell = cells[rest | (input.value & (size - 1))];
-      cell = id == kNone ? 1 : is_negated(condition) ? builder_.decision(id, 1, cell) : builder_.decision(id, cell, 1);
+      cell = id == kNone             ? 1
+             : is_negated(condition) ? builder_.decision(id, 1, cell)
+                                     : builder_.decision(id, cell, 1);
     } while ((rest = (rest - free) & free));
   }
 

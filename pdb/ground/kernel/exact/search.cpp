@@ -35,7 +35,7 @@ struct Frame {
   std::optional<Interval> gathered;
 
   // For a recording.
-  Vec<Split> peeled;  // the units that have been taken off, as literals of ids
+  Vec<Split> peeled;    // the units that have been taken off, as literals of ids
   Vec<uint32_t> nodes;  // of the callees so far
   uint32_t variable = 0, node = kNone;
   double share = 1;  // of the whole search, roughly
@@ -91,8 +91,13 @@ uint32_t heaviest_variable(const Formula& formula, const Weights& weights) {
 // One pass over a formula. With a tolerance it settles for bounds wherever they are close enough.
 class Search::Descent {
  public:
-  Descent(Search& search, const Budget& budget, std::optional<Wide> tolerance, DiagramBuilder* builder = nullptr)
-      : search_(search), weights_(search.weights_), budget_(budget), tolerance_(tolerance), builder_(builder) {}
+  Descent(Search& search, const Budget& budget, std::optional<Wide> tolerance,
+          DiagramBuilder* builder = nullptr)
+      : search_(search),
+        weights_(search.weights_),
+        budget_(budget),
+        tolerance_(tolerance),
+        builder_(builder) {}
 
   uint32_t latest_node = kNone;  // of the frame that has just closed
 
@@ -178,7 +183,9 @@ class Search::Descent {
       frame.known = Interval::point(node_of(formula.root) ? formula.chance(formula.root, weights_)
                                                           : Chance::certain(formula.root == kTrue));
       if (builder_)
-        frame.node = node_of(formula.root) ? builder_->literal(formula.id(node_of(formula.root)), !is_negated(formula.root)) : formula.root == kTrue;
+        frame.node = node_of(formula.root) ? builder_->literal(formula.id(node_of(formula.root)),
+                                                               !is_negated(formula.root))
+                                           : formula.root == kTrue;
       return;
     }
     frame.key = fingerprint(formula);
@@ -273,7 +280,9 @@ class Search::Descent {
             exact};
   }
 
-  uint32_t signed_node(Lit lit) const { return is_negated(lit) ? builder_->negation(node_of(lit)) : node_of(lit); }
+  uint32_t signed_node(Lit lit) const {
+    return is_negated(lit) ? builder_->negation(node_of(lit)) : node_of(lit);
+  }
 
   void record(Frame& frame) {
     if (!frame.gathered)
@@ -285,7 +294,8 @@ class Search::Descent {
     latest_node = frame.node;
     for (auto split = frame.peeled.rbegin(); split != frame.peeled.rend(); ++split) {
       Vec<uint32_t> nodes{latest_node};
-      for (Lit unit : split->units) nodes.push_back(builder_->literal(node_of(unit), is_negated(unit) == split->negated));
+      for (Lit unit : split->units)
+        nodes.push_back(builder_->literal(node_of(unit), is_negated(unit) == split->negated));
       latest_node = builder_->gate(split->negated ? Op::kOr : Op::kAnd, nodes);
     }
   }

@@ -22,7 +22,8 @@ void Lineage::check_structure() const {
     require(gate <= kXor, "unknown kind of gate");
     require(gate != kNot || children_of(node).size() == 1, "a NOT gate needs one child");
     for (int32_t child : children_of(node))
-      require(uint32_t(child) < (is_recursive ? nodes() : node), "a child must come before its gate");
+      require(uint32_t(child) < (is_recursive ? nodes() : node),
+              "a child must come before its gate");
   }
   for (int32_t root : roots) require(uint32_t(root) < nodes(), "a root is not a node");
   require(evidence < int64_t(nodes()), "the evidence is not a node");
@@ -58,7 +59,8 @@ int32_t WrittenLineage::add(Lineage::Gate gate, Span<int32_t> nodes) {
 
 int32_t WrittenLineage::fold(Lineage::Gate gate, Vec<int32_t> nodes) {
   if (gate == Lineage::kAnd || gate == Lineage::kOr) {
-    const int32_t neutral = constant(gate == Lineage::kAnd), decisive = constant(gate == Lineage::kOr);
+    const int32_t neutral = constant(gate == Lineage::kAnd),
+                  decisive = constant(gate == Lineage::kOr);
     if (std::count(nodes.begin(), nodes.end(), decisive)) return decisive;
     nodes.erase(std::remove(nodes.begin(), nodes.end(), neutral), nodes.end());
     if (nodes.size() < 2) return nodes.empty() ? neutral : nodes[0];
@@ -68,7 +70,8 @@ int32_t WrittenLineage::fold(Lineage::Gate gate, Vec<int32_t> nodes) {
 
 Lineage WrittenLineage::view() const {
   return {source_.probabilities, source_.complements, span_of(gates), span_of(offsets),
-          span_of(children), span_of(roots), evidence, !cycles.empty(), span_of(cycles)};
+          span_of(children),     span_of(roots),      evidence,       !cycles.empty(),
+          span_of(cycles)};
 }
 
 void Extractor::clear() {

@@ -73,7 +73,8 @@ class Extractor {
 
   // Not in normal form, and valid until the next call. Its ids are the lineage's variables.
   const Formula& extract(int32_t root);
-  // The evidence holds, and each of these roots equals a new variable: root i's id is variables() + i.
+  // The evidence holds, and each of these roots equals a new variable: root i's id is variables() +
+  // i.
   const Formula& extract_marked(Span<uint32_t> roots);
 
  private:

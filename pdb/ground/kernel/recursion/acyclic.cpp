@@ -24,7 +24,8 @@ class Equations {
         Vec<int32_t> others;
         if (uint32_t(option) < cycle.first) others.push_back(written[option]);
         for (int32_t node : others.empty() ? program.conjuncts(option) : Span<int32_t>())
-          cycle.has(node) ? premises.push_back(node - cycle.first) : others.push_back(written[node]);
+          cycle.has(node) ? premises.push_back(node - cycle.first)
+                          : others.push_back(written[node]);
         add_term(fact, std::move(premises), std::move(others));
       }
     }
@@ -44,7 +45,8 @@ class Equations {
  private:
   struct Fact {
     // For each set of premises, the node of all else that the terms with that set need.
-    std::map<uint32_t, int32_t, std::less<>, Metered<std::pair<const uint32_t, int32_t>, true>> terms;
+    std::map<uint32_t, int32_t, std::less<>, Metered<std::pair<const uint32_t, int32_t>, true>>
+        terms;
     Vec<std::pair<uint32_t, uint32_t>> uses;  // a fact and a set of premises, some of them stale
     size_t live_uses = 0;
     bool is_eliminated = false;

@@ -13,7 +13,9 @@
 namespace probdb {
 
 // Past this, a rewritten program is too entangled to be counted exactly.
-inline double most_edges_for(const Lineage& program) { return 1e6 + 20 * double(program.children.size()); }
+inline double most_edges_for(const Lineage& program) {
+  return 1e6 + 20 * double(program.children.size());
+}
 
 // The program must be sorted. Nothing if the result would have more than `most_edges`.
 std::optional<WrittenLineage> without_cycles(const Lineage& program, double most_edges);

@@ -52,7 +52,8 @@ class ProgramCounter {
   template <class Work>
   void until(double share, Work work, double most_seconds = INFINITY) {
     const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - start_;
-    monitor_.allow(std::min(most_seconds, std::max(0.05 * seconds_, share * seconds_ - spent.count())));
+    monitor_.allow(
+        std::min(most_seconds, std::max(0.05 * seconds_, share * seconds_ - spent.count())));
     try {
       work();
     } catch (const Stopped&) {
@@ -73,15 +74,20 @@ class ProgramCounter {
     };
     for (bool is_brief : {true, false}) {
       const double ticks = is_brief || !request_.tolerance ? INFINITY : sampling_ticks();
-      const double open = double(std::count(out_.states.begin(), out_.states.end(), Estimates::kUnfinished));
-      parallel_for(groups.size() > 1 || !is_brief ? groups.size() : 0, monitor_.threads, [&](size_t group, unsigned) {
-        Vec<uint32_t> places;
-        for (uint32_t place : groups[group])
-          if (is_open(place)) places.push_back(place);
-        const double count = double(places.size());
-        const double share = is_brief ? kCheapTicks + kCheapTicksPerRoot * count : ticks * count / open;
-        if (count) solve_related(program_, span_of(places), algebra, share, settle);
-      });
+      const double open =
+          double(std::count(out_.states.begin(), out_.states.end(), Estimates::kUnfinished));
+      parallel_for(groups.size() > 1 || !is_brief ? groups.size() : 0, monitor_.threads,
+                   [&](size_t group, unsigned) {
+                     Vec<uint32_t> places;
+                     for (uint32_t place : groups[group])
+                       if (is_open(place)) places.push_back(place);
+                     const double count = double(places.size());
+                     const double brief = kCheapTicks + kCheapTicksPerRoot * count;
+                     const double share = is_brief ? brief : ticks * count / open;
+                     const bool is_repeat = !is_brief && groups.size() > 1 && share < 2 * brief;
+                     if (count && !is_repeat)
+                       solve_related(program_, span_of(places), algebra, share, settle);
+                   });
     }
   }
 
@@ -118,14 +124,18 @@ class ProgramCounter {
 
   void bound_the_rest() {
     const char* limit = out_.limit;
-    until(1, [&] {
-      const auto [open, places] = rest();
-      Estimates sampled = count(open.view(), {{0, kFinestMargin}, kDeltaForBounds, request_.seed, true, 0, 0});
-      if (!*sampled.limit) sampled.feasible.margin = kFinestMargin;
-      for (uint8_t& state : sampled.states)
-        if (state != Estimates::kExact) state = Estimates::kUnfinished;
-      merge(sampled, places);
-    }, kSecondsForBounds);
+    until(
+        1,
+        [&] {
+          const auto [open, places] = rest();
+          Estimates sampled =
+              count(open.view(), {{0, kFinestMargin}, kDeltaForBounds, request_.seed, true, 0, 0});
+          if (!*sampled.limit) sampled.feasible.margin = kFinestMargin;
+          for (uint8_t& state : sampled.states)
+            if (state != Estimates::kExact) state = Estimates::kUnfinished;
+          merge(sampled, places);
+        },
+        kSecondsForBounds);
     out_.limit = is_finished() ? "" : limit;
   }
 

@@ -46,7 +46,8 @@ class Reachability {
       const Vertex& vertex = rules_.vertices[rules_.order.vertices[position]];
       if (vertex.is_kept) continue;
       uint32_t target = last_;
-      for (uint32_t other : rules_.order.bags[position]) target = std::min(target, positions_[other]);
+      for (uint32_t other : rules_.order.bags[position])
+        target = std::min(target, positions_[other]);
       buckets_[target].push_back(eliminate(std::move(buckets_[position]), &vertex));
     }
     uint32_t whole = eliminate(std::move(buckets_[last_]), nullptr);
@@ -54,7 +55,8 @@ class Reachability {
       if (vertex.is_kept) whole = eliminate({whole}, &vertex);
     pass_back(whole);
     Vec<Bernoulli<Number>> chances;
-    for (uint32_t table : questions) chances.push_back({tables_[table].outside[1], tables_[table].outside[0]});
+    for (uint32_t table : questions)
+      chances.push_back({tables_[table].outside[1], tables_[table].outside[0]});
     return chances;
   }
 
@@ -84,11 +86,13 @@ class Reachability {
     if (fails) table = {bit, bit, {State{yes ^ bit}}, {*fails}, {}};
     table.states.push_back({yes});
     table.inside.push_back(holds);
-    return add_table(std::move(table), rules_.vertices[vertex].is_kept ? last_ : positions_[vertex]);
+    return add_table(std::move(table),
+                     rules_.vertices[vertex].is_kept ? last_ : positions_[vertex]);
   }
 
   void add_inputs() {
-    if (rules_.evidence != kNone) add_weights(rules_.evidence, std::nullopt, algebra_.constant(true));
+    if (rules_.evidence != kNone)
+      add_weights(rules_.evidence, std::nullopt, algebra_.constant(true));
     for (uint32_t vertex = 0; vertex < last_; ++vertex)
       if (const uint32_t id = rules_.vertices[vertex].variable; id != kNone)
         add_weights(lit_of(vertex), algebra_.literal(id, false), algebra_.literal(id, true));
@@ -101,7 +105,8 @@ class Reachability {
 
   // What the rule does under each guess.
   Table table_of(Rules::Rule rule, Span<Lit> body) const {
-    const bool has_premise = rule.premise != kNone, is_guessed = rules_.vertices[rule.head].is_guessed;
+    const bool has_premise = rule.premise != kNone,
+               is_guessed = rules_.vertices[rule.head].is_guessed;
     const uint32_t head = bit_of(rule.head), premise = has_premise ? bit_of(rule.premise) : 0;
     uint32_t wanted[2] = {is_guessed ? premise : 0, 0};  // true, and false
     for (Lit lit : body) wanted[is_negated(lit)] |= bit_of(node_of(lit));
@@ -132,8 +137,8 @@ class Reachability {
       tables_.push_back({0, 0, {State()}, {algebra_.constant(true)}, {}});
       bucket.push_back(uint32_t(tables_.size() - 1));
     }
-    const auto largest = std::max_element(bucket.begin(), bucket.end(),
-                                          [&](uint32_t a, uint32_t b) { return size(a) < size(b); });
+    const auto largest = std::max_element(
+        bucket.begin(), bucket.end(), [&](uint32_t a, uint32_t b) { return size(a) < size(b); });
     uint32_t large = *largest;
     bucket.erase(largest);
     std::stable_sort(bucket.begin(), bucket.end(),
@@ -154,9 +159,11 @@ class Reachability {
     const Table &a = tables_[left], &b = tables_[right];
     const uint32_t shared = a.scope & b.scope, agreed = a.guessed & b.guessed;
     const uint32_t staying = leaving ? ~(1u << leaving->slot) : ~0u;
-    Table out{(a.scope | b.scope) & staying, (a.guessed | b.guessed) & staying, {}, {}, {}, a.is_asked || b.is_asked};
+    Table out{(a.scope | b.scope) & staying, (a.guessed | b.guessed) & staying, {}, {}, {},
+              a.is_asked || b.is_asked};
     Vec<uint64_t> by_truth;
-    for (uint32_t j = 0; j < b.states.size(); ++j) by_truth.push_back(uint64_t(b.states[j].truth & agreed) << 32 | j);
+    for (uint32_t j = 0; j < b.states.size(); ++j)
+      by_truth.push_back(uint64_t(b.states[j].truth & agreed) << 32 | j);
     std::sort(by_truth.begin(), by_truth.end());
     StateSet found(a.states.size());
     Vec<Step> transitions;
@@ -190,7 +197,8 @@ class Reachability {
 
   // A fact that is guessed to hold may still wait for one that derives it.
   static bool may_leave(const Vertex& vertex, const State& state) {
-    const bool holds = state.truth >> vertex.slot & 1, is_derived = state.derived >> vertex.slot & 1;
+    const bool holds = state.truth >> vertex.slot & 1,
+               is_derived = state.derived >> vertex.slot & 1;
     if (vertex.variable != kNone || holds == is_derived) return true;
     return vertex.is_guessed ? vertex.is_fact && state.has_path_to(vertex.slot) : !vertex.is_kept;
   }
@@ -200,12 +208,14 @@ class Reachability {
     for (; !tape_.empty(); tape_.pop_back()) {
       const auto& [step, transitions] = tape_.back();
       const Vec<Number> outside = std::move(tables_[step.result].outside);
-      const auto pass = [&](Table& own, const Table& other, uint32_t Step::*mine, uint32_t Step::*theirs) {
+      const auto pass = [&](Table& own, const Table& other, uint32_t Step::* mine,
+                            uint32_t Step::* theirs) {
         if (!own.is_asked) return;
         own.outside.assign(own.inside.size(), algebra_.constant(false));
         for (const Step& each : tape_.back().second) {
           Number& sum = own.outside[each.*mine];
-          sum = algebra_.plus(sum, algebra_.times(outside[each.result], other.inside[each.*theirs]));
+          sum =
+              algebra_.plus(sum, algebra_.times(outside[each.result], other.inside[each.*theirs]));
         }
       };
       pass(tables_[step.left], tables_[step.right], &Step::left, &Step::right);
@@ -228,7 +238,8 @@ class Reachability {
 // Calls found(place, chances) for as many of these roots as it can: for all at once, or else for
 // each alone. It gives up when the work passes about `ticks`, or memory runs out.
 template <class Algebra, class Found>
-void solve_related(const Lineage& program, Span<uint32_t> places, Algebra& algebra, double ticks, Found found) {
+void solve_related(const Lineage& program, Span<uint32_t> places, Algebra& algebra, double ticks,
+                   Found found) {
   const auto solve = [&](Span<uint32_t> some, const Budget& budget) {
     Vec<int32_t> roots;
     for (uint32_t place : some) roots.push_back(program.roots[place]);
@@ -242,8 +253,8 @@ void solve_related(const Lineage& program, Span<uint32_t> places, Algebra& algeb
     }
     return false;
   };
-  if (solve(places, Budget(ticks)) || places.size() == 1) return;
-  const Budget budget(ticks / 2);
+  const Budget budget(ticks);
+  if (solve(places, budget) || places.size() == 1 || budget.left() < 0.9 * ticks) return;
   for (const uint32_t& place : places)
     if (!solve({&place, &place + 1}, budget)) return;
 }

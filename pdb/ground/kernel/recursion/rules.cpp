@@ -16,7 +16,8 @@ class Reader {
   // An AND is the negation of an OR of negations.
   Lit literal(int32_t node) {
     bool negated = false;
-    for (; program_.is(node, Lineage::kNot); negated = !negated) node = program_.children_of(node)[0];
+    for (; program_.is(node, Lineage::kNot); negated = !negated)
+      node = program_.children_of(node)[0];
     const uint32_t vertex = vertex_of(node);
     if (out_.vertices[vertex].is_fact) read_facts.push_back(vertex);
     return lit_of(vertex, negated != program_.is(node, Lineage::kAnd));
@@ -47,7 +48,8 @@ class Reader {
     const uint32_t key = uint32_t(node);
     const auto [vertex, is_new] = nodes_.intern({&key, &key + 1});
     if (is_new)
-      out_.vertices.push_back({key < program_.variables() ? key : kNone, program_.cycle_of(node) != nullptr});
+      out_.vertices.push_back(
+          {key < program_.variables() ? key : kNone, program_.cycle_of(node) != nullptr});
     return vertex;
   }
 
@@ -76,14 +78,16 @@ double transitions(const Order& order) {
   const Vec<uint32_t> positions = order.positions();
   Vec<double> gathered(positions.size() + 1, 1);
   const auto states = [&](size_t position) {
-    return position < positions.size() ? std::pow(kStatesPerVertex, order.bags[position].size()) : 1;
+    return position < positions.size() ? std::pow(kStatesPerVertex, order.bags[position].size())
+                                       : 1;
   };
   double total = 0;
   for (size_t position = 0; position < positions.size(); ++position) {
     uint32_t target = uint32_t(positions.size());
     for (uint32_t vertex : order.bags[position]) target = std::min(target, positions[vertex]);
     total += states(position) * (kStatesPerVertex + gathered[target]);
-    gathered[target] = std::min(gathered[target] * states(position), kStatesPerVertex * states(target));
+    gathered[target] =
+        std::min(gathered[target] * states(position), kStatesPerVertex * states(target));
   }
   spend(100 * positions.size());
   return total;
@@ -92,7 +96,8 @@ double transitions(const Order& order) {
 // Colours the graph from the last vertex back, with facts in the low slots.
 void assign_slots(Rules& rules) {
   const auto assign = [](Rules::Vertex& vertex, uint64_t taken) {
-    const uint64_t free = ~taken & ((uint64_t(1) << (vertex.is_fact ? Rules::kFactSlots : Rules::kSlots)) - 1);
+    const uint64_t free =
+        ~taken & ((uint64_t(1) << (vertex.is_fact ? Rules::kFactSlots : Rules::kSlots)) - 1);
     if (!free) throw TooWide();
     vertex.slot = uint8_t(vertex.is_fact ? lowest_bit(free) : bit_length(free) - 1);
     return uint64_t(1) << vertex.slot;
@@ -102,7 +107,8 @@ void assign_slots(Rules& rules) {
     if (vertex.is_kept) kept |= assign(vertex, kept);
   for (size_t position = rules.vertices.size(); position-- > 0;) {
     uint64_t taken = kept;
-    for (uint32_t other : rules.order.bags[position]) taken |= uint64_t(1) << rules.vertices[other].slot;
+    for (uint32_t other : rules.order.bags[position])
+      taken |= uint64_t(1) << rules.vertices[other].slot;
     Rules::Vertex& vertex = rules.vertices[rules.order.vertices[position]];
     if (!vertex.is_kept) assign(vertex, taken);
   }
@@ -129,7 +135,8 @@ Rules::Rules(const Lineage& program, Span<int32_t> wanted, const Budget& budget)
     for (Lit lit : bodies[i]) scope.push_back(node_of(lit));
     sort_distinct(scope);
     for (uint32_t vertex : scope)
-      if (vertex != kNone && !vertices[vertex].is_kept) network.factors.items.push_back(lit_of(vertex));
+      if (vertex != kNone && !vertices[vertex].is_kept)
+        network.factors.items.push_back(lit_of(vertex));
     network.factors.close();
   }
   order = find_order(network, kPatience, budget, transitions);

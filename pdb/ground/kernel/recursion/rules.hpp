@@ -15,10 +15,10 @@ struct Rules {
   // A variable; or else it holds if one of its rules derives it.
   struct Vertex {
     uint32_t variable = kNone;
-    bool is_fact = false;     // on a cycle
-    bool is_guessed = true;   // whether each state says from the start if it holds
-    bool is_kept = false;     // until all the others have been eliminated
-    uint8_t slot = 0;         // its bit in a state, shared only with vertices that it never meets
+    bool is_fact = false;    // on a cycle
+    bool is_guessed = true;  // whether each state says from the start if it holds
+    bool is_kept = false;    // until all the others have been eliminated
+    uint8_t slot = 0;        // its bit in a state, shared only with vertices that it never meets
   };
   struct Rule {
     uint32_t head, premise;  // a fact of the same cycle, or kNone

@@ -17,7 +17,8 @@ struct State {
 
   bool operator==(const State& other) const {
     return !((truth ^ other.truth) | (derived ^ other.derived) | (paths[0] ^ other.paths[0]) |
-             (paths[1] ^ other.paths[1]) | (paths[2] ^ other.paths[2]) | (paths[3] ^ other.paths[3]));
+             (paths[1] ^ other.paths[1]) | (paths[2] ^ other.paths[2]) |
+             (paths[3] ^ other.paths[3]));
   }
   uint64_t hash() const {
     uint64_t mixed = uint64_t(truth) << 32 | derived;
@@ -25,8 +26,12 @@ struct State {
     return scramble(mixed);
   }
 
-  void add_path(unsigned from, unsigned to) { paths[from / 4] |= uint64_t(1) << (from % 4 * 16 + to); }
-  bool has_path_to(unsigned to) const { return (paths[0] | paths[1] | paths[2] | paths[3]) >> to & kColumn; }
+  void add_path(unsigned from, unsigned to) {
+    paths[from / 4] |= uint64_t(1) << (from % 4 * 16 + to);
+  }
+  bool has_path_to(unsigned to) const {
+    return (paths[0] | paths[1] | paths[2] | paths[3]) >> to & kColumn;
+  }
 
   // Paths can pass from one part to the other only at the `shared` slots (Warshall, 1962).
   State joined(const State& other, uint32_t shared) const {
@@ -52,7 +57,8 @@ struct State {
   }
 
  private:
-  static constexpr uint64_t kRow = 0xFFFF, kColumn = 0x0001000100010001, kDiagonal = 0x0008000400020001;
+  static constexpr uint64_t kRow = 0xFFFF, kColumn = 0x0001000100010001,
+                            kDiagonal = 0x0008000400020001;
 
   uint64_t row(unsigned from) const { return paths[from / 4] >> from % 4 * 16 & kRow; }
 };
