@@ -9,57 +9,62 @@ namespace {
 constexpr double kRounding = 1e-14;  // the relative error that the terms of a sum may bring
 constexpr size_t kNodesPerCheck = 1 << 14;
 
-// The same node for several members of a batch, side by side for vector instructions.
-template <size_t lanes>
-struct Value {
-  std::array<double, lanes> yes, no, error;
+// The same node for several members of a batch, side by side for vector instructions. Only a SUM
+// can lose digits, and a diagram without one is a third smaller without the bound on that.
+template <size_t width, bool has_error>
+struct Lanes {
+  static constexpr size_t kWidth = width;
+  std::array<double, width * (2 + has_error)> numbers;
 
-  static Value certain(bool holds) {
-    Value value;
-    for (size_t i = 0; i < lanes; ++i)
-      value.yes[i] = holds, value.no[i] = !holds, value.error[i] = 0;
+  double yes(size_t i) const { return numbers[i]; }
+  double no(size_t i) const { return numbers[width + i]; }
+  double error(size_t i) const { return has_error ? numbers[2 * width + i] : 0; }
+  void set(size_t i, double p, double q, double bound = 0) {
+    numbers[i] = p;
+    numbers[width + i] = q;
+    if constexpr (has_error) numbers[2 * width + i] = bound;
+  }
+
+  static Lanes certain(bool holds) {
+    Lanes value;
+    for (size_t i = 0; i < width; ++i) value.set(i, holds, !holds);
     return value;
   }
-  Value operator~() const { return {no, yes, error}; }
-  Value operator&(const Value& b) const {
-    Value both;
-    for (size_t i = 0; i < lanes; ++i) {
-      both.yes[i] = yes[i] * b.yes[i];
-      both.no[i] = no[i] + yes[i] * b.no[i];
-      both.error[i] = error[i] * (b.yes[i] + b.error[i]) + yes[i] * b.error[i];
-    }
-    return both;
+  Lanes operator~() const {
+    Lanes value;
+    for (size_t i = 0; i < width; ++i) value.set(i, no(i), yes(i), error(i));
+    return value;
   }
   // Any of them may be this one, since lanes are apart.
-  void become_choice(const Value& test, const Value& a, const Value& b) {
+  void become_choice(const Lanes& test, const Lanes& a, const Lanes& b) {
     VECTORISE
-    for (size_t i = 0; i < lanes; ++i) {
-      const double p = test.yes[i], q = test.no[i];
-      const double a_yes = a.yes[i], a_no = a.no[i], b_yes = b.yes[i], b_no = b.no[i];
-      const double most = a_yes + b_yes < a_no + b_no ? a_yes + b_yes : a_no + b_no;
-      error[i] = p * a.error[i] + q * b.error[i] + test.error[i] * most;
-      yes[i] = p * a_yes + q * b_yes;
-      no[i] = p * a_no + q * b_no;
+    for (size_t i = 0; i < width; ++i) {
+      const double p = test.yes(i), q = test.no(i);
+      const double gap = std::min(a.yes(i) + b.yes(i), a.no(i) + b.no(i)) + a.error(i) + b.error(i);
+      set(i, p * a.yes(i) + q * b.yes(i), p * a.no(i) + q * b.no(i),
+          p * a.error(i) + q * b.error(i) + test.error(i) * gap);
     }
   }
 };
 
+using Single = Lanes<1, true>;
+
 // Each term is a whole number and its smaller side, so that two terms near 1 cancel exactly.
-template <size_t lanes>
-inline Value<lanes> sum(int32_t constant, Span<int32_t> terms, const Value<lanes>* values) {
-  Value<lanes> out;
-  for (size_t i = 0; i < lanes; ++i) {
+template <class Value>
+inline Value sum(int32_t constant, Span<int32_t> terms, const Value* values) {
+  Value out;
+  for (size_t i = 0; i < Value::kWidth; ++i) {
     double whole = constant, small = 0, size = 0, error = 0;
     for (int32_t term : terms) {
-      const double yes = values[term].yes[i], no = values[term].no[i];
+      const double yes = values[term].yes(i), no = values[term].no(i);
       whole += no < yes;
       small += no < yes ? -no : yes;
       size += std::min(yes, no);
-      error += values[term].error[i];
+      error += values[term].error(i);
     }
-    out.yes[i] = std::clamp(whole + small, 0.0, 1.0);
-    out.no[i] = std::clamp(1 - whole - small, 0.0, 1.0);
-    out.error[i] = error + kRounding * std::max(0.0, size - std::min(out.yes[i], out.no[i]));
+    const double yes = std::clamp(whole + small, 0.0, 1.0),
+                 no = std::clamp(1 - whole - small, 0.0, 1.0);
+    out.set(i, yes, no, error + kRounding * std::max(0.0, size - std::min(yes, no)));
   }
   return out;
 }
@@ -99,66 +104,51 @@ class Places {
   Vec<int32_t> places_, children_;
 };
 
-template <size_t lanes>
+template <class Value>
 ALSO_FOR("avx2") void pass_up(const Diagram& diagram, const Places& places, size_t first,
-                              size_t last, const Value<lanes>* variables, Value<lanes>* values) {
-  const auto always = Value<lanes>::certain(true), never = ~always;
+                              size_t last, const Value* variables, Value* values) {
+  const auto always = Value::certain(true), never = ~always;
   for (size_t node = first; node < last; ++node) {
     const Span<int32_t> below = places.below(node);
     const Op op = Op(diagram.ops[node]);
-    // Most nodes are choices, which need no copy.
-    Value<lanes>& out = values[places.of(node)];
+    // Its place may be that of a child, so it is written only once they have all been read.
+    Value& out = values[places.of(node)];
     if (op == Op::kDecision) {
       out.become_choice(variables[diagram.labels[node]], values[below[1]], values[below[0]]);
-      continue;
+    } else if (op == Op::kAnd || op == Op::kOr) {
+      const Value* rest = &(op == Op::kAnd ? always : never);
+      Value partial;
+      size_t left = below.size();
+      if (left > 1) rest = &values[below[--left]];
+      if (!left) out = *rest;
+      for (; left--; rest = &partial)
+        (left ? partial : out)
+            .become_choice(values[below[left]], op == Op::kAnd ? *rest : always,
+                           op == Op::kAnd ? never : *rest);
+    } else if (op == Op::kChoice) {
+      out.become_choice(values[below[0]], values[below[1]], values[below[2]]);
+    } else if (op == Op::kXor || op == Op::kEquiv) {
+      const Value other = op == Op::kXor ? ~values[below[1]] : values[below[1]];
+      out.become_choice(values[below[0]], other, ~other);
+    } else if (op == Op::kSum) {
+      out = sum(diagram.labels[node], below, values);
+    } else {
+      out = op == Op::kNot ? ~values[below[0]] : op == Op::kTrue ? always : never;
     }
-    if ((op == Op::kAnd || op == Op::kOr) && below.size() == 2) {
-      const Value<lanes>& other = values[below[1]];
-      out.become_choice(values[below[0]], op == Op::kAnd ? other : always, op == Op::kAnd ? never : other);
-      continue;
-    }
-    Value<lanes> value = always;
-    switch (op) {
-      case Op::kTrue:
-      case Op::kAnd:
-        for (int32_t child : below) value = value & values[child];
-        break;
-      case Op::kFalse:
-      case Op::kOr:
-        for (int32_t child : below) value = value & ~values[child];
-        value = ~value;
-        break;
-      case Op::kNot:
-        value = ~values[below[0]];
-        break;
-      case Op::kXor:
-      case Op::kEquiv:
-        value.become_choice(values[below[0]], values[below[1]], ~values[below[1]]);
-        if (op == Op::kXor) value = ~value;
-        break;
-      case Op::kChoice:
-        value.become_choice(values[below[0]], values[below[1]], values[below[2]]);
-        break;
-      default:
-        value = sum(diagram.labels[node], below, values);
-    }
-    out = value;
   }
 }
 
 // Fills `values`, and those rows of `out`, for the members from `first` on.
-template <size_t lanes>
+template <class Value>
 void evaluate_some(const Diagram& diagram, const Places& places, const Batch& batch, size_t first,
-                   Buffer<Value<lanes>>& values, RootValues& out) {
-  const size_t nodes = diagram.ops.size(), count = std::min(lanes, batch.members - first);
+                   Buffer<Value>& values, RootValues& out) {
+  const size_t nodes = diagram.ops.size(), count = std::min(Value::kWidth, batch.members - first);
   values.resize(places.count + batch.variables);
-  Value<lanes>* variables = values.data() + places.count;
+  Value* variables = values.data() + places.count;
   for (size_t id = 0; id < batch.variables; ++id)
-    for (size_t i = 0; i < lanes; ++i) {
+    for (size_t i = 0; i < Value::kWidth; ++i) {
       const size_t at = (first + std::min(i, count - 1)) * batch.variables + id;
-      variables[id].yes[i] = batch.present[at];
-      variables[id].no[i] = batch.absent[at];
-      variables[id].error[i] = 0;
+      variables[id].set(i, batch.present[at], batch.absent[at]);
     }
   for (size_t node = 0; node < nodes; node += kNodesPerCheck) {
     spend(10 * kNodesPerCheck);
@@ -167,12 +157,12 @@ void evaluate_some(const Diagram& diagram, const Places& places, const Batch& ba
   }
   for (size_t root = 0; root < diagram.roots.size(); ++root)
     for (size_t i = 0; i < count; ++i) {
-      const Value<lanes>& value = values[places.of(diagram.roots[root])];
+      const Value& value = values[places.of(diagram.roots[root])];
       const size_t at = (first + i) * diagram.roots.size() + root;
-      const double total = value.yes[i] + value.no[i];  // so that rounding cannot pass 1
-      out.probabilities[at] = value.yes[i] / total;
-      out.complements[at] = value.no[i] / total;
-      out.errors[at] = value.error[i];
+      const double total = value.yes(i) + value.no(i);  // so that rounding cannot pass 1
+      out.probabilities[at] = value.yes(i) / total;
+      out.complements[at] = value.no(i) / total;
+      out.errors[at] = value.error(i);
     }
 }
 
@@ -180,14 +170,14 @@ RootValues room_for(size_t size) {
   return {Vec<double>(size), Vec<double>(size), Vec<double>(size)};
 }
 
-template <size_t lanes>
+template <class Value>
 RootValues evaluate_all(const Diagram& diagram, const Batch& batch) {
   RootValues out = room_for(batch.members * diagram.roots.size());
-  const Places places(diagram, lanes > 1);
-  std::vector<Buffer<Value<lanes>>> memories(worker().monitor.threads);
-  parallel_for((batch.members + lanes - 1) / lanes, worker().monitor.threads,
+  const Places places(diagram, Value::kWidth > 1);
+  std::vector<Buffer<Value>> memories(worker().monitor.threads);
+  parallel_for((batch.members + Value::kWidth - 1) / Value::kWidth, worker().monitor.threads,
                [&](size_t i, unsigned thread) {
-                 evaluate_some(diagram, places, batch, i * lanes, memories[thread], out);
+                 evaluate_some(diagram, places, batch, i * Value::kWidth, memories[thread], out);
                });
   return out;
 }
@@ -205,13 +195,15 @@ struct Adjoint {
 }  // namespace
 
 RootValues evaluate(const Diagram& diagram, const Batch& batch) {
-  if (batch.members > 16) return evaluate_all<16>(diagram, batch);
-  return batch.members > 2 ? evaluate_all<4>(diagram, batch) : evaluate_all<1>(diagram, batch);
+  if (batch.members <= 2) return evaluate_all<Single>(diagram, batch);
+  const bool has_sums = std::count(diagram.ops.begin(), diagram.ops.end(), uint8_t(Op::kSum));
+  return has_sums ? evaluate_all<Lanes<4, true>>(diagram, batch)
+                  : evaluate_all<Lanes<4, false>>(diagram, batch);
 }
 
 Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> weights) {
   const size_t nodes = diagram.ops.size();
-  Buffer<Value<1>> values;
+  Buffer<Single> values;
   Gradient out{{}, {}, room_for(diagram.roots.size())};
   evaluate_some(diagram, Places(diagram, false), batch, 0, values, out.roots);
   Vec<Adjoint> adjoints(values.size());  // as there, the variables follow the nodes
@@ -230,10 +222,10 @@ Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> 
     const Adjoint own = adjoints[node];
     const Span<int32_t> below = diagram.children_of(node);
     const auto choose = [&](size_t test, size_t then, size_t otherwise) {
-      const Value<1>&a = values[then], &b = values[otherwise];
-      adjoints[test].add(own, a.yes[0] * b.no[0], a.no[0] * b.yes[0]);
-      adjoints[then].add(own, values[test].yes[0]);
-      adjoints[otherwise].add(own, values[test].no[0]);
+      const Single &a = values[then], &b = values[otherwise];
+      adjoints[test].add(own, a.yes(0) * b.no(0), a.no(0) * b.yes(0));
+      adjoints[then].add(own, values[test].yes(0));
+      adjoints[otherwise].add(own, values[test].no(0));
     };
     switch (const Op op = Op(diagram.ops[node])) {
       case Op::kDecision:
@@ -251,13 +243,13 @@ Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> 
       case Op::kXor:
       case Op::kEquiv:
         for (int side : {0, 1}) {
-          const Value<1> other = op == Op::kXor ? ~values[below[!side]] : values[below[!side]];
-          adjoints[below[side]].add(own, other.yes[0], other.no[0]);
+          const Single other = op == Op::kXor ? ~values[below[!side]] : values[below[!side]];
+          adjoints[below[side]].add(own, other.yes(0), other.no(0));
         }
         break;
       default: {  // a child matters where none of the others decides; nothing is divided
         const auto passes = [&](size_t i) {
-          return (op == Op::kAnd ? values[below[i]].yes : values[below[i]].no)[0];
+          return op == Op::kAnd ? values[below[i]].yes(0) : values[below[i]].no(0);
         };
         if (before.size() < below.size()) before.resize(below.size());
         double product = 1;
