@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NATIVE := $(wildcard pdb/ground/kernel/*pp pdb/ground/kernel/*/*pp pdb/load/text/sniffer/*pp)
 
-.PHONY: demo test fuzz test-spark test-oldest sanitize lint bench clean
+.PHONY: demo test fuzz test-spark test-oldest sanitize sanitize-threads wheel lint bench clean
 
 demo: $(VENV)/.probdb
 	$(BIN)/probdb --demo
@@ -26,17 +26,33 @@ test-spark: $(VENV)/.extra-test $(VENV)/.extra-spark
 		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy default-jre-headless; }
 	$(BIN)/python -m pytest -q tests/spark
 
-# A copy of the package is built with assertions, and with two sanitizers. Python is
-# not built with them, so their library is loaded first. This target needs Linux and GCC.
-SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -UNDEBUG
-sanitize: $(VENV)/.extra-test
+# A copy of the package is built with assertions, and with sanitizers. Python is not built with
+# them, so their library is loaded first. These targets need Linux and GCC.
+KERNEL_TESTS := tests/*/test_kernel_*.py tests/ground/test_aggregates.py \
+	tests/ground/test_recursion.py tests/circuits/test_model.py
+define sanitized
 	$(BIN)/python -m pip install --quiet pybind11 setuptools
-	CFLAGS='$(SANITIZERS)' CXXFLAGS='$(SANITIZERS)' LDFLAGS='$(SANITIZERS)' \
-		$(BIN)/python setup.py --quiet build --build-base build/sanitized --build-lib build/sanitized/lib
-	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=build/sanitized/lib \
-		$(BIN)/python -m pytest -q -s tests/*/test_kernel_*.py \
-			tests/load/test_sniffing.py tests/load/test_normal_form.py
+	flags='-fsanitize=$(1) -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -UNDEBUG'; \
+		CFLAGS=$$flags CXXFLAGS=$$flags LDFLAGS=$$flags \
+		$(BIN)/python setup.py --quiet build --build-base build/$(2) --build-lib build/$(2)/lib
+	LD_PRELOAD="$$($(CXX) -print-file-name=lib$(2).so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 TSAN_OPTIONS=ignore_noninstrumented_modules=1 \
+		PYTHONPATH=build/$(2)/lib $(BIN)/python -m pytest -q -s $(KERNEL_TESTS) $(3)
+endef
+comma := ,
+
+sanitize: $(VENV)/.extra-test
+	$(call sanitized,address$(comma)undefined,asan,tests/load/test_sniffing.py tests/load/test_normal_form.py)
+
+sanitize-threads: $(VENV)/.extra-test
+	$(call sanitized,thread,tsan)
+
+# For this machine's Python. auditwheel tags it with the oldest Linux that it runs on.
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet build auditwheel patchelf
+	rm -rf build/wheel
+	$(BIN)/pyproject-build --outdir build/wheel
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 
 # Each `>=` of the package's own dependencies becomes `==`, in an environment apart.
 test-oldest:
@@ -56,7 +72,7 @@ lint: $(VENV)/.extra-lint
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p probdb
 
 clean:
-	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so pdb/load/*.so
+	rm -rf $(VENV) .venv-oldest build dist *.egg-info pdb/ground/*.so pdb/load/text/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,6 @@
 """What pyproject.toml cannot say: the C++ modules, and that `pdb/` installs as `probdb`."""
 
+import sys
 from glob import glob
 
 from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
@@ -15,7 +16,7 @@ def extension(name, folder):
         depends=sorted(glob(f"{folder}/**/*.hpp", recursive=True)),
         include_dirs=[folder],
         cxx_std=17,
-        extra_compile_args=["-O3"],
+        extra_compile_args=["/O2", "/utf-8"] if sys.platform == "win32" else ["-O3"],
     )
 
 

@@ -50,6 +50,17 @@ def measure(*contenders, rounds=7, limit=None):
     return measures
 
 
+def medians(*works, rounds=5):
+    """In this process, taking turns."""
+    runs = [[timed(work)[0] for work in works] for _ in range(rounds)]
+    return list(map(statistics.median, zip(*runs, strict=True)))
+
+
+def side_by_side(mine, theirs, rounds, digits=1):
+    first, second = medians(mine, theirs, rounds=rounds)
+    return duration(first), duration(second), f"{first / second:.{digits}f}×"
+
+
 def check_agreement(name, measures, tolerance=1e-7):
     """Those that finished must have as many answers, and the same sum of probabilities."""
     first, *others = (each for each in measures if each.answers is not None)

@@ -10,9 +10,10 @@ from statistics import geometric_mean, median
 
 import contenders
 import duckdb
+import features
 import workloads
 from contenders import ours
-from measuring import check_agreement, duration, measure, print_table, timed
+from measuring import check_agreement, duration, measure, print_table, side_by_side, timed
 
 import probdb
 
@@ -127,12 +128,6 @@ def planning():
     print_table(["Query", "`explain`: reading and planning"], rows())
 
 
-def side_by_side(mine, theirs, rounds, digits=1):
-    runs = [(timed(mine)[0], timed(theirs)[0]) for _ in range(rounds)]
-    first, second = map(median, zip(*runs, strict=True))
-    return duration(first), duration(second), f"{first / second:.{digits}f}×"
-
-
 def startup():
     def rows(folder):
         (folder / "r.csv").write_text("a,p\n1,0.5\n2,0.25\n")
@@ -183,9 +178,44 @@ def loading():
         print_table(["Two million rows", "`load`", "DuckDB alone", "Ratio"], rows(Path(folder)))
 
 
+def frames():
+    def row(label, value):
+        table = f"SELECT {value} AS a, {workloads.chance('i', 1)} FROM range(1000000) t(i)"
+        connection = workloads.Workload(label, {"t": table}, "").connect()
+        result = probdb.connect(connection).query("SELECT a FROM t")
+        pandas = side_by_side(result.df, lambda: connection.execute("FROM t").df(), 5)
+        arrow = side_by_side(result.arrow, lambda: connection.execute("FROM t").to_arrow_table(), 5)
+        return label, *pandas[:2], *arrow[:2]
+
+    columns = {
+        "Integers": "i",
+        "Text": "'name ' || i",
+        "Dates": "DATE '2000-01-01' + i::INT",
+        "Decimals": "(i / 100)::DECIMAL(12, 2)",
+    }
+    header = ["A million answers", "`df`", "DuckDB's", "`arrow`", "DuckDB's"]
+    print_table(header, (row(*column) for column in columns.items()))
+
+
 SECTIONS = {
     section.__name__: section
-    for section in (lifted, ground, joins, scaling, sampling, options, planning, startup, loading)
+    for section in (
+        lifted,
+        ground,
+        joins,
+        features.networks,
+        features.reach,
+        features.aggregates,
+        features.tpch,
+        features.circuits,
+        scaling,
+        sampling,
+        options,
+        planning,
+        startup,
+        loading,
+        frames,
+    )  # fmt: skip
 }
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The tables and queries that are measured. All are generated, so nothing is downloaded."""
 
+import json
 import re
 import subprocess
 import sys
@@ -36,12 +37,28 @@ class Workload:
         return [[(table, terms.split(", ")) for table, terms in atoms] for atoms in parts]
 
 
-def generate_tpch():
-    if not TPCH.exists():
-        unfinished = TPCH.with_name("tpch-unfinished")
+def generate_tpch(folder=TPCH, scale=1):
+    if not folder.exists():
+        unfinished = folder.with_name("tpch-unfinished")
         generator = Path(sys.executable).with_name("tpchgen-cli")
-        subprocess.run([generator, "parquet", "-s", "1", "--output-dir", unfinished], check=True)
-        unfinished.rename(TPCH)
+        options = ["-s", str(scale), "--output-dir", unfinished]
+        subprocess.run([generator, "parquet", *options], check=True)
+        unfinished.rename(folder)
+
+
+def tpch_queries():
+    """The 22 texts. pip has DuckDB's extension only for an older DuckDB, which is kept apart."""
+    folder = TPCH.with_name("tpch-extension")
+    if not folder.exists():
+        packages = ["duckdb==1.5.5", "duckdb-extension-tpch==1.5.5"]
+        install = ["pip", "install", "--quiet", "--no-deps", "--target", folder]
+        subprocess.run([sys.executable, "-m", *install, *packages], check=True)
+    script = """if True:
+        import duckdb, json, sys
+        duckdb.load_extension(sys.argv[1])
+        print(json.dumps(duckdb.sql("FROM tpch_queries()").fetchall()))"""
+    command = [sys.executable, "-c", script, next(folder.rglob("tpch.duckdb_extension"))]
+    return json.loads(subprocess.check_output(command, cwd=folder))
 
 
 def chance(identity, most):
@@ -197,6 +214,16 @@ NETWORK = {
         FROM ({neighbours(2700, 12, "x + 1 + hash(hash(x, k)) % if(k = 0, 2700, 25)")}
               WHERE k < 2 OR x // 25 % 10 = 0)"""
 }
+
+
+def dense_network(copies=1):
+    """Clusters of 60 nodes with half of their pairs linked, and stray links between them."""
+    near = "x // 60 = y // 60 AND hash(hash(x, y)) % 2 = 0"
+    links = pairs(600, f"x < y AND ({near} OR hash(hash(y, x)) % 400 = 0)")
+    shifted = "x + 600 * n AS x, y + 600 * n AS y"
+    return {"E": f"SELECT {shifted}, {chance('x, y', 0.2)} FROM ({links}), range({copies}) t(n)"}
+
+
 STOCK = "supplier JOIN partsupp ON ps_suppkey = s_suppkey JOIN part ON p_partkey = ps_partkey"
 
 

@@ -8,25 +8,26 @@ import runpy
 from pathlib import Path
 
 import pytest
+from pages import run_console, run_python
 
 import probdb
+from probdb.execution.names import Names
+from probdb.explain.steps import steps_of
+from probdb.explain.text import _plan_lines
+from probdb.parse.reader import read
+from probdb.planner.verdicts import decide
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(probdb.__path__, "probdb.")]
 
 
-def run_page(page, **names):
-    blocks = re.findall(r"^```pycon\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    test = doctest.DocTestParser().get_doctest("\n".join(blocks), names, page.name, str(page), 0)
-    return doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
-
-
 # The Spark page runs with the Spark tests.
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "spark"], ids=lambda p: p.name)
-def test_python_examples(page, tmp_path, monkeypatch):
+def test_examples(page, tmp_path, monkeypatch):
+    run_console(page, tmp_path)
     monkeypatch.chdir(tmp_path)
-    assert run_page(page).failed == 0
+    assert run_python(page).failed == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -40,13 +41,29 @@ def test_links_lead_somewhere(page):
 
 
 def test_docstrings():
+    db = probdb.connect()
+    for name, columns in {"R": "x", "T": "x", "S": "xy", "A": "xy"}.items():
+        typed = ", ".join(f"{column} INT NOT NULL" for column in columns)
+        db.execute(f"CREATE TABLE {name} ({typed}, p PROBABILITY)")
+    db.declare("A", prob="p", exclusive="x")
+
+    def planned(text):
+        [query] = read(text, None, Names(db._catalog)).queries
+        return query, decide(query)
+
+    def plan(text):
+        print(*_plan_lines(steps_of(planned(text)[1].plan)), sep="\n")
+
     modules = (importlib.import_module(name) for name in MODULES if ".spark." not in name)
-    results = [doctest.testmod(module) for module in modules]
+    helpers = {"plan": plan, "planned": planned}
+    results = [
+        doctest.testmod(m, extraglobs=helpers, optionflags=doctest.ELLIPSIS) for m in modules
+    ]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
 
 
-def test_the_worked_example(capsys):
-    script = ROOT / "examples" / "record_matches.py"
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_the_worked_examples(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out == script.with_suffix(".txt").read_text("utf-8")

@@ -1,1 +1,5 @@
-"""Chooses a route for each query, and turns its answers into a result."""
+"""A query's text and its options go in; a `Result` comes out.
+
+Read `pipeline.py` first, which is the whole way on one screen. `routing.py` chooses each query's
+route, and `finishing.py` makes rows of its answers.
+"""

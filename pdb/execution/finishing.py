@@ -30,7 +30,7 @@ _COMPARISONS = {
 # A stored 0.3 may come back as 0.29999999999999993, and must still pass `conf() >= 0.3`.
 _ROUNDING = 1e-13
 _NOISE = 1e-15
-# Up to this many rows, numbers are tidied, and equal ones put in the order of their rows' values.
+# Up to this many rows, numbers lose their noise, and equal ones go by their rows' values.
 _FEW_ROWS = 2000
 _ISOLATED: dict[str, Any] = {"enable_external_access": False, "threads": 1}
 
@@ -45,8 +45,8 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
         bounds = wide.bounds and Bounds([0.0], [0.0])
         wide = replace(wide, probabilities=[as_number(0, options.numbers)], bounds=bounds)
     if 0 < wide.count <= _FEW_ROWS and wide.bounds is None:
-        tidied = [_tidy(p) if isinstance(p, float) else p for p in listed(wide.probabilities)]
-        wide = replace(wide, probabilities=tidied)
+        rounded = [_denoised(p) if isinstance(p, float) else p for p in listed(wide.probabilities)]
+        wide = replace(wide, probabilities=rounded)
     for test in statement.having:
         wide = wide.take([i for i, passes in enumerate(_passes(statement, wide, test)) if passes])
     if options.top is not None:
@@ -59,10 +59,10 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
     return replace(wide, values=shown, probabilities=last)
 
 
-def _tidy(number: float) -> float:
+def _denoised(number: float) -> float:
     """Without the noise in its last digits: a stored 0.85 comes back as 0.85, and equals tie.
 
-    >>> _tidy(0.1 + 0.2), _tidy(1 - 1e-15)
+    >>> _denoised(0.1 + 0.2), _denoised(1 - 1e-15)
     (0.3, 0.999999999999999)
     """
     rounded = float(f"{number:.14g}")

@@ -8,6 +8,11 @@ t = tanh(sum), and its complement exp(-2 sum). Both are accurate for the tiniest
 
 Only a Möbius sum and the complement of a block of alternatives subtract. From there up a value
 carries a bound on its error, by which the route tells the answers that need another pass.
+
+>>> from probdb.lifted.scalars import Layers
+>>> union = Formulas({}).chance(planned("R(x)")[1].plan, True).value
+>>> (layers := Layers([union])).tree(union).sql(), layers.inputs["v0"].summand.name
+('(2.0e0 * v0) / (1.0e0 + v0)', 'HALF_LOG')
 """
 
 import math

@@ -5,6 +5,12 @@ leaves. The leaves come from `Group`s, each one GROUP BY over the rows of its so
 of a table for a lookup, or a `Fold` of an inner level for projections. Leaves with the same keys
 share a group, and projections over the same tables share their level. That fusion is what lets
 all the elements of a lattice read each table once.
+
+Here the projection on x is a fold, whose level joins one group for each table:
+
+>>> [[projection]] = (group.sources for group in arrange(*planned("R(x), S(x, y)")).groups)
+>>> [[s.match.atoms[0].table.name for s in group.sources] for group in projection.level.groups]
+[['R'], ['S']]
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -369,9 +375,11 @@ def _share_joins(levels: list[Level]) -> None:
 
     for sharing in linked(list(filter(is_plain_join, levels)), lambda b: leaves(b.groups)):
         scans = {g.leaves[0]: g.sources[0] for level in sharing for g in level.groups}
-        anchors = [leaf for leaf in scans if all(leaf in leaves(b.required) for b in sharing)]
-        if len(sharing) > 1 and anchors and len(scans) <= _MOST_OUTER_JOINED:
-            joined = Group((scans.pop(anchors[0]), *scans.values()), unique=True, left_joined=True)
+        needed_by_all = [leaf for leaf in scans if all(leaf in leaves(b.required) for b in sharing)]
+        if len(sharing) > 1 and needed_by_all and len(scans) <= _MOST_OUTER_JOINED:
+            joined = Group(
+                (scans.pop(needed_by_all[0]), *scans.values()), unique=True, left_joined=True
+            )
             for level in sharing:
                 level.required, level.optional = [joined], []
 

@@ -13,7 +13,7 @@ from ..logic.query import Query
 from ..logic.schema import ROW_ID, Table
 from ..logic.unions import layouts_of
 from ..planner.plan import Lookup, Verdict, nodes
-from ..storage import surveys
+from ..storage import statistics
 from ..storage.engine import Candidate, Engine
 from .floats import may_magnify_errors
 from .layout import Level, Scan, Shortcuts, arrange, levels_of
@@ -25,9 +25,9 @@ _FLOOR_PER_LOOKUP = 3e-6
 
 def shortcuts_for(engine: Engine, query: Query, verdict: Verdict) -> Shortcuts:
     tables, keys, floor, nullable = _questions(query, verdict)
-    distinct = surveys.surely_distinct(engine, keys)
-    tiny = surveys.with_tiny_probabilities(engine, tables, floor) if floor else set(tables)
-    no_nulls = surveys.without_nulls(engine, nullable)
+    distinct = statistics.surely_distinct(engine, keys)
+    tiny = statistics.with_tiny_probabilities(engine, tables, floor) if floor else set(tables)
+    no_nulls = statistics.without_nulls(engine, nullable)
     return Shortcuts(frozenset(distinct), frozenset(tables) - tiny, frozenset(no_nulls))
 
 

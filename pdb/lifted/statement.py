@@ -1,4 +1,12 @@
-"""A safe plan as one SQL statement over floating-point numbers."""
+"""A safe plan as one SQL statement over floating-point numbers.
+
+>>> from probdb.lifted.layout import NO_SHORTCUTS
+>>> for definition in valuation(*planned("Q(x) :- S(x, y)."), NO_SHORTCUTS).definitions:
+...     print(definition.sql("duckdb"))
+group_1 AS (SELECT x_0, TANH(COALESCE(FSUM(s0), 0.0e0)) AS s0 FROM (...) AS part GROUP BY x_0)
+level_2 AS (SELECT t0.x_0 AS x_0, t0.s0 AS v0 FROM group_1 AS t0)
+answers_3 AS (SELECT CAST(x_0 AS INT) AS x_0, (2.0e0 * v0) / (1.0e0 + v0) AS probability ...)
+"""
 
 from collections.abc import Collection, Hashable
 from functools import partial

@@ -1,5 +1,6 @@
-"""Containment and minimisation of conjunctive queries, by homomorphism (Chandra and Merlin).
+"""Containment and minimisation of conjunctive queries, by homomorphism.
 
+The method is that of Chandra and Merlin (STOC 1977).
 With conditions or negation a homomorphism still proves containment, but may miss one that
 needs a case distinction. The planner makes those distinctions itself, in `fragments`.
 """

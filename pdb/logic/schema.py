@@ -52,7 +52,7 @@ class Table:
     exclusive: tuple[Column, ...] | None = None
     has_rowid: bool = False  # whether the engine's own `rowid` identifies rows
     constrained: bool = False  # whether the engine itself keeps probabilities within [0, 1]
-    large: bool = False  # whether it pays to survey its rows before a query
+    large: bool = False  # whether it pays to gather statistics of its rows for a query
     # Set for a derived relation, which has no stored rows and whose `source` is not SQL.
     definition: "Definition | None" = field(default=None, repr=False)
 

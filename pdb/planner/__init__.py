@@ -1,1 +1,4 @@
-"""From a query to a safe plan, or to a witness that there is none. No I/O."""
+"""A `Query` goes in; a `Verdict` comes out, with a safe plan or a witness against one. No I/O.
+
+Read `plan.py` first, and then `rules.py`, which has an example of each rule.
+"""

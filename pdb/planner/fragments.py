@@ -2,7 +2,8 @@
 
 No table is really split. A query is rewritten into cases of a row-local condition, `x = 1` or
 `x != 1` for instance, and `overlap` then sees that atoms under contrary conditions are
-independent. Only atoms that can match the same row are split.
+independent. Only atoms that can match the same row are split. These are the shattering and the
+ranking of Dalvi and Suciu (JACM 2012).
 """
 
 from collections.abc import Iterator, Sequence

@@ -3,6 +3,9 @@
 Each rule takes an event and what is known about its parameters, and gives a plan, or None if it
 does not apply. A rule that applies loses nothing: if a part that it needs is hard, so is the
 whole. Hence there is no backtracking, and the first dead end is the witness.
+
+In the examples, `plan` prints the plan of a query over R(x), T(x) and S(x, y), which are
+tuple-independent, and A(x, y), whose rows with one x are alternatives.
 """
 
 from collections import Counter
@@ -118,6 +121,11 @@ class Rules:
         return self.plan(self.events.replace(event, settled), facts) if settled else None
 
     def _ground_atom(self, event: Event, facts: Facts) -> Plan | None:
+        """One atom's rows, whichever of them match.
+
+        >>> plan("S(1, y)")
+        lookup: S(1, y)
+        """
         if not isinstance(event, int) or event < 0:
             return None
         query = self.events.queries[event]
@@ -127,7 +135,12 @@ class Rules:
         return self._node(Lookup, event, query) if single or query.certain else None
 
     def _filter(self, event: Event, facts: Facts) -> Plan | None:
-        """A condition without which the event fails, so that all the rest may assume it."""
+        """A condition without which the event fails, so that all the rest may assume it.
+
+        >>> plan("Q(x, y) :- S(x, y), x < y.")
+        filter x < y: S(x, y), x < y
+        └─ lookup: S(x, y)
+        """
         conditions = self._conditions(event)
         for part in self.events.ordered(split(ALL, event)):
             if isinstance(part, int) and abs(part) in conditions:
@@ -135,7 +148,13 @@ class Rules:
         return None
 
     def _independent_parts(self, event: Event, facts: Facts) -> Plan | None:
-        """Independent join and independent union."""
+        """Independent join and independent union.
+
+        >>> plan("R(1) | T(2)")
+        independent union: R(1) | T(2)
+        ├─ lookup: R(1)
+        └─ lookup: T(2)
+        """
         if isinstance(event, int):
             return None
         neighbours = self._neighbours(self.events.members(event), facts)
@@ -161,13 +180,26 @@ class Rules:
         return self._node(kind, event, plans)
 
     def _case(self, event: Event, facts: Facts) -> Plan | None:
+        """A condition on the parameters, on which the rest of the event depends.
+
+        >>> plan("Q(x) :- R(x), (x < 3 | T(x)) | S(x, x), T(x).")
+        cases of x < 3: R(x), (x < 3 | T(x)) | T(x), S(x, x)
+        ├─...
+        """
         conditions = self._conditions(event)
         if not conditions:
             return None
         return self._by_cases(event, facts, conditions[_most_used(event, list(conditions))])
 
     def _conditioning(self, event: Event, facts: Facts) -> Plan | None:
-        """On a ground atom, or any other connected query that is independent of the rest."""
+        """On a ground atom, or any other connected query that is independent of the rest.
+
+        >>> plan("R(1), T(1) | not R(1), S(1, 1)")
+        conditioning: R(1), T(1) | not R(1), S(1, 1)
+        ├─ if lookup: R(1)
+        ├─ then lookup: T(1)
+        └─ else lookup: S(1, 1)
+        """
         if isinstance(event, int):
             return None
         alone = [
@@ -182,21 +214,49 @@ class Rules:
         return self._branch(event, facts, number, then, otherwise)
 
     def _complement(self, event: Event, facts: Facts) -> Plan | None:
+        """The negation of a union.
+
+        >>> plan("not exists x. R(x)")
+        complement: not (exists x. R(x))
+        └─ lookup: R(x)
+        """
         if not all(isinstance(part, int) and part < 0 for part in split(ALL, event)):
             return None
         return self._node(Complement, event, self.plan(self.events.negation(event), facts))
 
     def _independent_project(self, event: Event, facts: Facts) -> Plan | None:
+        """Over a separator, whose values touch different rows.
+
+        >>> plan("R(x), T(x)")
+        independent project on x: R(x), T(x)
+        └─ independent join: R(x), T(x)
+           ├─ lookup: R(x)
+           └─ lookup: T(x)
+        """
         union = self._union(event)
         separator = separators.find_separator(union, facts, self.overlaps) if union else None
         return self._project(event, facts, separator, disjoint=False) if separator else None
 
     def _disjoint_project(self, event: Event, facts: Facts) -> Plan | None:
+        """Over the alternatives of one block.
+
+        >>> plan("A(1, y), R(y)")
+        disjoint project on y: A(1, y), R(y)
+        └─ independent join: A(1, y), R(y)
+           ├─ lookup: A(1, y)
+           └─ lookup: R(y)
+        """
         union = self._union(event)
         separator = separators.find_alternative(union) if union else None
         return self._project(event, facts, separator, disjoint=True) if separator else None
 
     def _shattering(self, event: Event, facts: Facts) -> Plan | None:
+        """Split a table on a constant that only some of its atoms have.
+
+        >>> plan("S(1, x), R(x) | S(y, z), T(y)")
+        independent union: S(1, x), R(x) | S(1, z), T(1) | S(y, z), T(y), y != 1
+        ├─...
+        """
         queries = self._queries(event)
         found = fragments.find_shattering(queries, facts, self.overlaps)
         if found is None or not any(map(_has_filter, queries)):
@@ -206,6 +266,17 @@ class Rules:
         return self.plan(self.events.rewrite(event, found.apply), facts) if found else None
 
     def _mobius_inversion(self, event: Event, facts: Facts) -> Plan | None:
+        """Inclusion and exclusion, less the terms that cancel.
+
+        >>> plan("R(x), S(x, y), T(u), S(u, v)")
+        Möbius inversion: (R(x), S(x, y)), (T(u), S(u, v))
+        ├─ +1 independent project on x: T(u), S(u, v)
+        ...
+        ├─ +1 independent project on x: R(x), S(x, y)
+        ...
+        └─ −1 independent project on x: R(x), S(x, y) | T(u), S(u, v)
+        ...
+        """
         if self._union(event):
             return None
         inversion = Inversion(event, facts, lattice.expand(event, self.events))
@@ -227,7 +298,12 @@ class Rules:
         return plan
 
     def _ranking(self, event: Event, facts: Facts) -> Plan | None:
-        """Split on order and on overlapping filters, as far as that goes."""
+        """Split on order and on overlapping filters, as far as that goes.
+
+        >>> plan("S(x, y), S(y, x)")
+        independent union: S(x, y), S(y, x), x < y | S(x, x)
+        ├─...
+        """
         refined = event
         while union := self._union(refined):
             before, domains = refined, fragments.domains_of(union)

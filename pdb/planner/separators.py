@@ -1,8 +1,8 @@
 """Finds the variable that a union of connected queries can be projected on.
 
 A separator is one variable of each disjunct such that, given two different values, the union's
-two instances share no row. The textbook asks for it in the same position of every atom. Asking
-what that is meant to ensure also covers certain tables, keys and ranked atoms.
+two instances share no row. Dalvi and Suciu (JACM 2012) ask for it in the same position of every
+atom. Asking what that is meant to ensure also covers certain tables, keys and ranked atoms.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,1 +1,4 @@
-"""The command line and the interactive shell."""
+"""The command `probdb`: flags, scripts and typed lines go in; tables, CSV or JSON come out.
+
+It uses the public API alone. Read `main.py` first, and then `session.py`.
+"""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..errors import DataError, QueryError, did_you_mean
 from . import terminal, words
 from .describing import describe_columns, describe_tables
-from .scanning import PREFIX
+from .lexer import PREFIX
 from .settings import FORMATS, SETTINGS, choice
 from .statements import explanation, without_evidence
 

@@ -10,7 +10,7 @@ from prompt_toolkit.document import Document
 from .. import Database
 from ..errors import Error
 from .commands import COMMANDS, DECLARE_OPTIONS, INFLUENCE_OPTIONS, LOAD_OPTIONS
-from .scanning import scan
+from .lexer import tokens_of
 from .settings import FORMATS, SETTINGS
 
 KEYWORDS = frozenset(
@@ -35,7 +35,7 @@ class ShellCompleter(Completer):
 
     def get_completions(self, document: Document, _: CompleteEvent) -> Iterator[Completion]:
         text = document.text_before_cursor
-        last = list(scan(text))[-1:]
+        last = list(tokens_of(text))[-1:]
         if text.strip() == ".":
             yield from _matching(".", COMMANDS)
         elif last and last[0].kind == "command" and "\n" not in text[last[0].start :]:

@@ -17,7 +17,7 @@ from prompt_toolkit.styles import Style
 
 from . import terminal
 from .completion import KEYWORDS, ShellCompleter
-from .scanning import scan, split
+from .lexer import split, tokens_of
 from .session import Session
 
 _HISTORY = "~/.probdb_history"
@@ -99,7 +99,7 @@ class _Highlighter(Lexer):
     def lex_document(self, document: Document) -> Callable[[int], StyleAndTextTuples]:
         text, position = document.text, 0
         fragments: StyleAndTextTuples = []
-        for token in scan(text):
+        for token in tokens_of(text):
             kind = "keyword" if token.text.lower() in KEYWORDS else token.kind
             fragments += [("", text[position : token.start]), (f"class:{kind}", token.text)]
             position = token.end

@@ -82,7 +82,7 @@ def _open_database(arguments: Namespace) -> "Database":
 
 def _run_steps(session: "Session", arguments: Namespace) -> None:
     from .commands import load_file
-    from .scanning import split, split_lines
+    from .lexer import split, split_lines
     from .scripts import piped_lines
 
     session.in_flags = True

@@ -14,9 +14,9 @@ from ..errors import Error, LimitError, QueryError
 from . import terminal
 from .advice import in_shell_syntax, setting_hint
 from .commands import run_command
+from .lexer import BARE_COMMANDS, Statement, split
 from .output import Printer
 from .progress import ProgressDisplay
-from .scanning import BARE_COMMANDS, Statement, split
 from .scripts import read_script
 from .statements import run_statement
 

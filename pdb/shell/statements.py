@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import QueryError
 from . import terminal
-from .scanning import PREFIX, is_plain_sql, language_of, scan, split_given
+from .lexer import PREFIX, is_plain_sql, language_of, split_given, tokens_of
 
 if TYPE_CHECKING:
     from .. import Explanation
@@ -65,7 +65,7 @@ def _execute(session: "Session", text: str, saves_table: bool) -> None:
 
 
 def _asks_for_probabilities(query: str) -> bool:
-    words = [token.text.lower() for token in scan(query)]
+    words = [token.text.lower() for token in tokens_of(query)]
     calls = {name for name, following in pairwise(words) if following == "("}
     has_evidence = split_given(query)[1] is not None
     asks = not calls.isdisjoint(["conf", "expected", "uncertain"])

@@ -1,1 +1,4 @@
-"""Builds and quotes SQL, as sqlglot trees. No I/O."""
+"""Atoms and conditions go in; sqlglot trees come out, with users' names quoted. No I/O.
+
+Read `joins.py` first, and then `trees.py`.
+"""

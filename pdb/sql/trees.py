@@ -226,27 +226,27 @@ def condition(formula: Formula, scope: Scope, present: Collection[Term] = ()) ->
     return _holds(formula, True, scope, present)
 
 
-def _holds(formula: Formula, wanted: bool, scope: Scope, present: Collection[Term]) -> Tree:
+def _holds(formula: Formula, truth: bool, scope: Scope, present: Collection[Term]) -> Tree:
     match formula:
         case Not(part):
-            return _holds(part, not wanted, scope, present)
-        case And(parts) if wanted:
+            return _holds(part, not truth, scope, present)
+        case And(parts) if truth:
             present = {*present, *known_not_null(parts)}
             return all_of(_holds(part, True, scope, present) for part in parts)
         case And(parts) | Or(parts):
-            connect = all_of if isinstance(formula, Or) and not wanted else any_of
-            return connect(_holds(part, wanted, scope, present) for part in parts)
+            connect = all_of if isinstance(formula, Or) and not truth else any_of
+            return connect(_holds(part, truth, scope, present) for part in parts)
         case Xor((first, second)):
-            other = second if wanted else Not(second)
+            other = second if truth else Not(second)
             either = Or((And((first, Not(other))), And((Not(first), other))))
             return _holds(either, True, scope, present)
         case Equal(left, right) | Less(left, right):
-            return _compare(formula, wanted, scope, *(_nullable(t, present) for t in (left, right)))
+            return _compare(formula, truth, scope, *(_nullable(t, present) for t in (left, right)))
         case Test(sql, terms):
             tree = expression(sql, terms, scope)
-            return tree if wanted else exp.NullSafeNEQ(this=tree, expression=literal(True))
+            return tree if truth else exp.NullSafeNEQ(this=tree, expression=literal(True))
         case Computed(result, sql, arguments):
-            kind = exp.NullSafeEQ if wanted else exp.NullSafeNEQ
+            kind = exp.NullSafeEQ if truth else exp.NullSafeNEQ
             return kind(this=term(result, scope), expression=expression(sql, arguments, scope))
     raise AssertionError(f"not a condition: {formula}")
 
@@ -256,7 +256,7 @@ def _nullable(value: Term, present: Collection[Term]) -> bool:
 
 
 def _compare(
-    formula: Equal | Less, wanted: bool, scope: Scope, left_null: bool, right_null: bool
+    formula: Equal | Less, truth: bool, scope: Scope, left_null: bool, right_null: bool
 ) -> Tree:
     def null(side: Term, is_null: bool) -> Tree:
         test = exp.Is(this=term(side, scope), expression=exp.Null())
@@ -265,11 +265,11 @@ def _compare(
     sides = {"this": term(formula.left, scope), "expression": term(formula.right, scope)}
     if isinstance(formula, Equal):
         if NULL in formula.terms:
-            return null(formula.left if formula.right == NULL else formula.right, wanted)
-        if wanted:
+            return null(formula.left if formula.right == NULL else formula.right, truth)
+        if truth:
             return (exp.NullSafeEQ if left_null and right_null else exp.EQ)(**sides)
         return (exp.NullSafeNEQ if left_null or right_null else exp.NEQ)(**sides)
-    if wanted:
+    if truth:
         before_null = all_of([null(formula.left, False), null(formula.right, True)])
         return any_of([exp.LT(**sides), *[before_null] * right_null])
     return any_of([exp.GTE(**sides), *[null(formula.left, True)] * left_null])

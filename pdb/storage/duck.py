@@ -20,7 +20,7 @@ from ..errors import DataError, Error, LimitError, QueryError
 from ..logic.schema import Table
 from ..sql.quoting import quote_text
 from ..sql.trees import Tree
-from . import surveys
+from . import statistics
 from .arrow import arrow_columns
 from .cancelling import forwarding_interrupts
 from .checks import check_probabilities
@@ -249,7 +249,7 @@ class DuckDBEngine:
         check_probabilities(self, tables)
 
     def surely_distinct(self, candidates: Collection[Candidate]) -> set[Candidate]:
-        return surveys.surely_distinct(self, [each for each in candidates if each[0].large])
+        return statistics.surely_distinct(self, [each for each in candidates if each[0].large])
 
     def grounded_route(self, local: LocalRoute) -> Route:
         return partial(local, self)

@@ -80,7 +80,7 @@ def test_influence(csv, options, values):
 
 
 def test_explain_writes_files(csv):
-    starts = {"html": "<!doctype", "dot": "digraph", "json": "{", "txt": "query"}
+    starts = {"html": "<!doctype", "dot": "digraph", "json": "{", "txt": "this query"}
     assert csv("".join(f".explain e.{kind} ANALYZE r(x, y)\n" for kind in starts)) == []
     for kind, start in starts.items():
         assert Path(f"e.{kind}").read_text(encoding="utf-8").lower().startswith(start)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from probdb.shell.scanning import split, split_given, split_lines
+from probdb.shell.lexer import split, split_given, split_lines
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,12 @@
 import doctest
 
-from test_docs import ROOT, run_page
+from test_docs import ROOT, run_python
 
 from probdb.spark import expressions, types
 
 
 def test_the_examples_on_the_spark_page(spark):
-    result = run_page(ROOT / "docs" / "spark.md", spark=spark)
+    result = run_python(ROOT / "docs" / "spark.md", spark=spark)
     assert result.attempted and not result.failed
 
 

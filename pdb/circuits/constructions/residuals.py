@@ -30,8 +30,8 @@ class Function:
         links = table.ndim // 2
         for link in range(links):
             # h_kl is false anyway unless both its tables have a row.
-            filled = table.take([-1], links + link).take([-1], links + link + 1)
-            if not depends_on(filled, link):
+            with_rows = table.take([-1], links + link).take([-1], links + link + 1)
+            if not depends_on(with_rows, link):
                 table = table.take([0], link)
         table = table[tuple(slice(1 + depends_on(table, axis)) for axis in range(table.ndim))]
         return known.setdefault((table.shape, table.tobytes()), cls(table, known))

@@ -61,12 +61,12 @@ def is_total_label(cell: object) -> bool:
 
 def _count_titles(rows: Sequence[Cells], indexes: Sequence[int], request: Request) -> int:
     """How many rows come before the table. A row that could be data is never among them."""
-    filled = [len(row) - row.count(None) for row in rows]
-    width = max(Counter(filled).most_common(), key=lambda pair: pair[::-1])[0]
-    wide = [n for n in range(len(rows)) if filled[n] >= min(width, max(2, width // 2 + 1))]
+    cell_counts = [len(row) - row.count(None) for row in rows]
+    width = max(Counter(cell_counts).most_common(), key=lambda pair: pair[::-1])[0]
+    wide = [n for n in range(len(rows)) if cell_counts[n] >= min(width, max(2, width // 2 + 1))]
     wide = [n for n in wide if n < MAX_TITLE_ROWS]
     for count in wide:
-        is_first = max(filled[:count], default=0) < min(width, filled[count])
+        is_first = max(cell_counts[:count], default=0) < min(width, cell_counts[count])
         if _is_named_header(rows[count], request) and (
             is_first or _starts_probabilities(rows, count, request)
         ):
@@ -75,8 +75,8 @@ def _count_titles(rows: Sequence[Cells], indexes: Sequence[int], request: Reques
         headers = [
             n
             for n in wide
-            if filled[n] > max(filled[:n], default=0) and not any(map(is_typed, rows[n]))
-            if n == wide[0] or (indexes[n] > indexes[n - 1] + 1 and max(filled[:n]) < width)
+            if cell_counts[n] > max(cell_counts[:n], default=0) and not any(map(is_typed, rows[n]))
+            if n == wide[0] or (indexes[n] > indexes[n - 1] + 1 and max(cell_counts[:n]) < width)
         ]
         if headers:
             return headers[-1]

@@ -1,1 +1,4 @@
-"""First-order text, by way of Lark, into logic."""
+"""First-order text goes in, by way of Lark; a `Statement` comes out.
+
+Read `rules.py` first. It orders the rules into strata, and has each one's names and types found.
+"""

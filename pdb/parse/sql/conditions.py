@@ -40,12 +40,12 @@ COMPARISONS: dict[type[Node], str] = {
 _MAX_ALTERNATIVES = 16
 
 
-def condition(node: Node, scope: Scope, wanted: bool = True) -> Formula:
-    """Where a condition is TRUE or, if that is not `wanted`, FALSE. NULL is neither."""
+def condition(node: Node, scope: Scope, truth: bool = True) -> Formula:
+    """Where a condition is TRUE or, if `truth` is false, FALSE. NULL is neither."""
     scope.context.budget.spend(1)
     node = bare(node)
     with located(offset(node)):
-        return _as_logic(node, scope, wanted) or _as_test(node, scope, wanted)
+        return _as_logic(node, scope, truth) or _as_test(node, scope, truth)
 
 
 class Values:
@@ -127,66 +127,66 @@ def equality(left: Operand, right: Operand, scope: Scope) -> Formula:
     return compare("=", left, right, scope.context.schema)
 
 
-def _as_logic(node: Node, scope: Scope, wanted: bool) -> Formula | None:
+def _as_logic(node: Node, scope: Scope, truth: bool) -> Formula | None:
     """The condition in terms that the planner understands, if it has such a form."""
     if _is_quantified(node):
         try:
-            return _quantified(node, scope, wanted)
+            return _quantified(node, scope, truth)
         except QueryError:
             if _is_certain(node, scope):
                 return None
             raise
     match node:
         case exp.Not():
-            return condition(node.this, scope, not wanted)
+            return condition(node.this, scope, not truth)
         case exp.And() | exp.Or():
-            return _connected(node, scope, wanted)
+            return _connected(node, scope, truth)
         case exp.Boolean() | exp.Null():
-            return TRUE if node.this is wanted else FALSE
+            return TRUE if node.this is truth else FALSE
         case exp.Is() | exp.NullSafeEQ() | exp.NullSafeNEQ():
             holds = _identical(node, scope)
-            positive = wanted != bool(node.args.get("negate") or isinstance(node, exp.NullSafeNEQ))
+            positive = truth != bool(node.args.get("negate") or isinstance(node, exp.NullSafeNEQ))
             return holds if holds is None or positive else negation(holds)
         case exp.EQ() | exp.NEQ() if same := _same_rows(node, scope):
-            return same if wanted == isinstance(node, exp.EQ) else negation(same)
+            return same if truth == isinstance(node, exp.EQ) else negation(same)
         case exp.Between() if not node.args.get("symmetric"):
-            low = _comparison(">=", node.this, node.args["low"], scope, wanted)
-            high = _comparison("<=", node.this, node.args["high"], scope, wanted)
-            return low and high and (conjunction if wanted else either)([low, high])
+            low = _comparison(">=", node.this, node.args["low"], scope, truth)
+            high = _comparison("<=", node.this, node.args["high"], scope, truth)
+            return low and high and (conjunction if truth else either)([low, high])
         case exp.Column() if (flag := operand(node, scope)) and flag.type == "BOOLEAN":
-            return equality(flag, literal(wanted), scope)
+            return equality(flag, literal(truth), scope)
     if type(node) in COMPARISONS:
-        return _comparison(COMPARISONS[type(node)], node.this, node.expression, scope, wanted)
+        return _comparison(COMPARISONS[type(node)], node.this, node.expression, scope, truth)
     return None
 
 
-def _as_test(node: Node, scope: Scope, wanted: bool) -> Formula:
+def _as_test(node: Node, scope: Scope, truth: bool) -> Formula:
     mark, values = scope.context.mark(), Values()
     template = faithful(values.bind(node, scope), scope.context)
-    return scope.context.close(conjunction([*values.definitions, template.test(wanted)]), mark)
+    return scope.context.close(conjunction([*values.definitions, template.test(truth)]), mark)
 
 
-def _connected(node: exp.And | exp.Or, scope: Scope, wanted: bool) -> Formula | None:
+def _connected(node: exp.And | exp.Or, scope: Scope, truth: bool) -> Formula | None:
     parts = operands(node, type(node))
-    if isinstance(node, exp.And) == wanted:
-        return conjunction(condition(part, scope, wanted) for part in parts)
+    if isinstance(node, exp.And) == truth:
+        return conjunction(condition(part, scope, truth) for part in parts)
     if len(parts) > _MAX_ALTERNATIVES and not node.find(exp.Query):
         return None
-    alternatives = [condition(part, scope, wanted) for part in parts]
+    alternatives = [condition(part, scope, truth) for part in parts]
     # A join condition that every alternative repeats is still a join.
     shared = shared_conjuncts(alternatives)
     return conjunction([*shared, either(without(shared, one) for one in alternatives)])
 
 
 def _comparison(
-    operator: str, left: Node, right: Node, scope: Scope, wanted: bool
+    operator: str, left: Node, right: Node, scope: Scope, truth: bool
 ) -> Formula | None:
     context, values = scope.context, Values()
     mark = context.mark()
     first, second = (operand(n, scope) or values.subquery(bare(n), scope) for n in (left, right))
     if first is None or second is None or _is_cast(first, second) or _is_cast(second, first):
         return None
-    holds = compare(operator if wanted else OPPOSITE[operator], first, second, context.schema)
+    holds = compare(operator if truth else OPPOSITE[operator], first, second, context.schema)
     return context.close(conjunction([*values.definitions, holds]), mark) if values.known else holds
 
 
@@ -237,20 +237,20 @@ def _is_certain(node: Node, scope: Scope) -> bool:
     return True
 
 
-def _quantified(node: Node, scope: Scope, wanted: bool) -> Formula:
+def _quantified(node: Node, scope: Scope, truth: bool) -> Formula:
     if isinstance(node, exp.Exists):
         mark = scope.context.mark()
         found = scope.context.close(scope.context.translate(node.this, scope, False).formula, mark)
-        return found if wanted else negation(found)
+        return found if truth else negation(found)
     if isinstance(node, exp.In):
-        return _any("=", node.this, node.args["query"], scope, wanted)
+        return _any("=", node.this, node.args["query"], scope, truth)
     operator, query = COMPARISONS[type(node)], node.expression.this
     if isinstance(node.expression, exp.All):
-        return _any(OPPOSITE[operator], node.this, query, scope, not wanted)
-    return _any(operator, node.this, query, scope, wanted)
+        return _any(OPPOSITE[operator], node.this, query, scope, not truth)
+    return _any(operator, node.this, query, scope, truth)
 
 
-def _any(operator: str, left: Node, query: Node, scope: Scope, wanted: bool) -> Formula:
+def _any(operator: str, left: Node, query: Node, scope: Scope, truth: bool) -> Formula:
     """`left operator ANY (query)`: TRUE if some row's comparison is, FALSE if every row's is."""
     context, values = scope.context, Values()
     start = context.mark()
@@ -264,10 +264,10 @@ def _any(operator: str, left: Node, query: Node, scope: Scope, wanted: bool) -> 
         raise Unsupported("ANY or ALL on several columns", left)
     pairs = [(one, field.value) for one, field in zip(sought, rows.fields, strict=True)]
     holds = [compare(operator, one, other, context.schema) for one, other in pairs]
-    cases = [conjunction(holds)] if wanted else _not_false(holds, pairs)
+    cases = [conjunction(holds)] if truth else _not_false(holds, pairs)
     context.budget.spend(measure(rows.formula) * (len(cases) - 1))
     found = [context.close(conjunction([rows.formula, case]), mark) for case in cases]
-    verdict = found if wanted else map(negation, found)
+    verdict = found if truth else map(negation, found)
     return context.close(conjunction([*values.definitions, *verdict]), start)
 
 

@@ -58,12 +58,12 @@ class Template:
         select = f"SELECT {sql} FROM (SELECT {row or 1}) WHERE ({sql}) IS NULL"
         return self.context.schema.describe(select)[0]
 
-    def test(self, wanted: bool) -> Test:
-        """Where the expression is TRUE or, if that is not `wanted`, FALSE."""
+    def test(self, truth: bool) -> Test:
+        """Where the expression is TRUE or, if `truth` is false, FALSE."""
         sql, terms = self._with_placeholders()
         if self.describe().type != "BOOLEAN":
             sql = f"CAST({sql} AS BOOLEAN)"
-        return Test(sql if wanted else f"NOT ({sql})", terms)
+        return Test(sql if truth else f"NOT ({sql})", terms)
 
     def computed(self, result: Var) -> Computed:
         return Computed(result, *self._with_placeholders())

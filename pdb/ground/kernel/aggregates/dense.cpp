@@ -6,7 +6,7 @@ namespace {
 constexpr size_t kAtOnce = 8;
 
 // `in` must be readable from kAtOnce places before it.
-ALSO_FOR("arch=haswell") void add_shifted(double* __restrict out, const double* __restrict in,
+ALSO_FOR("avx2") void add_shifted(double* __restrict out, const double* __restrict in,
                                           size_t n, const double* __restrict factors) {
   for (size_t i = 0; i < n; ++i) {
     double sum = out[i];

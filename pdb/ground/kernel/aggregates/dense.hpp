@@ -21,13 +21,13 @@ inline void toss_in_place(Mass* masses, size_t n, int64_t shift, Mass yes, Mass 
     for (size_t i = 0; i < n; ++i) update(i, i < n - edge);
     return;
   }
-  // Downwards, so that each source is read before it is written; in blocks, to be vectorised.
-  constexpr size_t kBlock = 16;
-  for (; n >= edge + kBlock; n -= kBlock) {
-    Mass sums[kBlock], *block = masses + n - kBlock;
-    const Mass* sources = block - shift;
-    for (size_t i = 0; i < kBlock; ++i) (sums[i] = block[i] * no) += sources[i] * yes;
-    for (size_t i = 0; i < kBlock; ++i) block[i] = sums[i];
+  // Downwards, so that each source is read before it is written; in chunks, to be vectorised.
+  constexpr size_t kChunk = 16;
+  for (; n >= edge + kChunk; n -= kChunk) {
+    Mass sums[kChunk], *chunk = masses + n - kChunk;
+    const Mass* sources = chunk - shift;
+    for (size_t i = 0; i < kChunk; ++i) (sums[i] = chunk[i] * no) += sources[i] * yes;
+    for (size_t i = 0; i < kChunk; ++i) chunk[i] = sums[i];
   }
   for (; n > edge; --n) update(n - 1, true);
   for (size_t i = 0; i < edge; ++i) update(i, false);

@@ -104,16 +104,16 @@ LineageBuilder::Groups LineageBuilder::add_terms(const Vec<Column>& keys, const 
   Groups groups;
   Nodes stack;  // the terms of the open group, and above them the gates of the open term
   const size_t width = columns.size();
-  // Fetching a block of rows first lets the processor wait for many of them at once.
-  Vec<int64_t> block((kTermsAtOnce + 1) * width);
+  // Fetching a chunk of rows first lets the processor wait for many of them at once.
+  Vec<int64_t> chunk((kTermsAtOnce + 1) * width);
   for (size_t start = 0; start < order.size(); start += kTermsAtOnce) {
     const size_t count = std::min(kTermsAtOnce, order.size() - start);
-    std::copy(block.end() - width, block.end(), block.begin());
+    std::copy(chunk.end() - width, chunk.end(), chunk.begin());
     for (size_t place = 0; place < width; ++place)
       for (size_t i = 0; i < count; ++i)
-        block[(i + 1) * width + place] = columns[place][order[start + i]];
+        chunk[(i + 1) * width + place] = columns[place][order[start + i]];
     for (size_t i = 0; i < count; ++i) {
-      const int64_t *before = &block[i * width], *term = before + width;
+      const int64_t *before = &chunk[i * width], *term = before + width;
       const size_t same = start + i ? std::mismatch(before, term, term).first - before : 0;
       if (same == width) continue;
       if (same < keys.size()) {

@@ -65,8 +65,8 @@ void Job::choose_form() {
   std::optional<Formula> flat = flatten(formula_);
   if (!flat) return;
   if (flat->is_gate(node_of(flat->root))) {
-    const Plan nested(formula_, Budget(0));
-    if (nested.order.width < 24 && 2 * nested.ticks < Plan(*flat, Budget(0)).ticks) return;
+    const Schedule nested(formula_, Budget(0));
+    if (nested.order.width < 24 && 2 * nested.ticks < Schedule(*flat, Budget(0)).ticks) return;
   }
   formula_ = std::move(*flat);
 }

@@ -95,11 +95,11 @@ ALSO_FOR("avx2") void sum_out(Number* __restrict absent, const Number* present, 
 template <class Number>
 class Eliminator {
  public:
-  Eliminator(const Formula& formula, const Weights& weights, const Plan& plan)
+  Eliminator(const Formula& formula, const Weights& weights, const Schedule& schedule)
       : formula_(formula),
         weights_(weights),
-        network_(plan.network),
-        order_(plan.order),
+        network_(schedule.network),
+        order_(schedule.order),
         planes_(1u << network_.flags),
         last_(uint32_t(order_.vertices.size())),
         positions_(order_.positions()),
@@ -172,16 +172,16 @@ class Eliminator {
     std::sort(inputs_.begin(), inputs_.end(), [&](const Input& a, const Input& b) {
       return (a.mask & ~own_bit) < (b.mask & ~own_bit);
     });
-    size_t filled = 1;
+    size_t written = 1;
     for (const Input& input : inputs_) {
-      grow(filled, size_t(1) << bit_length(input.mask & ~own_bit));
+      grow(written, size_t(1) << bit_length(input.mask & ~own_bit));
       if (input.is_table)
-        apply_table(input, filled);
+        apply_table(input, written);
       else
-        apply_factor(input, filled);
-      spend(30 + filled * planes_ / 2);
+        apply_factor(input, written);
+      spend(30 + written * planes_ / 2);
     }
-    grow(filled, own_bit);
+    grow(written, own_bit);
   }
 
   void collect_inputs(uint32_t position) {
@@ -200,15 +200,15 @@ class Eliminator {
     }
   }
 
-  void grow(size_t& filled, size_t wanted) {
-    for (; filled < wanted; filled *= 2)
+  void grow(size_t& written, size_t wanted) {
+    for (; written < wanted; written *= 2)
       for (bool present : {false, true})
         for (unsigned s = 0; s < planes_; ++s) {
           Number* plane = half(present)[s];
-          if (filled > 4)
-            std::copy_n(plane, filled, plane + filled);
+          if (written > 4)
+            std::copy_n(plane, written, plane + written);
           else
-            for (size_t i = 0; i < 4; ++i) plane[filled + i % filled] = plane[i % filled];
+            for (size_t i = 0; i < 4; ++i) plane[written + i % written] = plane[i % written];
         }
   }
 
@@ -323,14 +323,14 @@ class Eliminator {
 
 }  // namespace
 
-Plan::Plan(const Formula& formula, const Budget& budget) : network(make_network(formula, true)) {
+Schedule::Schedule(const Formula& formula, const Budget& budget) : network(make_network(formula, true)) {
   const double ticks_per_cell = 1 + std::pow(4, network.flags) / 8;
   order = find_order(network, ticks_per_cell / 5, budget);
   ticks =
       ticks_per_cell * (order.cells + 20 * double(network.factors.size() + order.vertices.size()));
 }
 
-double Plan::bytes() const {
+double Schedule::bytes() const {
   if (!order.complete()) return ticks;
   const Vec<uint32_t> positions = order.positions();
   Vec<double> waiting(positions.size() + 1);
@@ -346,12 +346,12 @@ double Plan::bytes() const {
   return std::ldexp(peak * sizeof(double), int(network.flags));
 }
 
-Chance eliminate(const Formula& formula, const Weights& weights, const Plan& plan,
+Chance eliminate(const Formula& formula, const Weights& weights, const Schedule& schedule,
                  bool unlimited_range) {
-  worker().counts.width = std::max<uint64_t>(worker().counts.width, plan.order.width);
-  const Chance result = Eliminator<double>(formula, weights, plan).run();
+  worker().counts.width = std::max<uint64_t>(worker().counts.width, schedule.order.width);
+  const Chance result = Eliminator<double>(formula, weights, schedule).run();
   if (!unlimited_range || 1e-290 < std::min(result.yes, result.no)) return result;
-  return Eliminator<Wide>(formula, weights, plan).run();
+  return Eliminator<Wide>(formula, weights, schedule).run();
 }
 
 }  // namespace probdb

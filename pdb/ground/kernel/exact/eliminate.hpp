@@ -1,4 +1,4 @@
-// Variable elimination with dense tables (Dechter's buckets): exponential in the width of the
+// Variable elimination with dense tables (Dechter, 1999): exponential in the width of the
 // order and linear in everything else, at about a nanosecond a cell. Only non-negative terms are
 // ever summed.
 #pragma once
@@ -7,10 +7,10 @@
 
 namespace probdb {
 
-struct Plan {
-  Plan() = default;
+struct Schedule {
+  Schedule() = default;
   // The formula's root must be a gate. Stops improving the order when the budget runs out.
-  Plan(const Formula& formula, const Budget& budget);
+  Schedule(const Formula& formula, const Budget& budget);
 
   double bytes() const;  // at the peak
 
@@ -20,7 +20,7 @@ struct Plan {
 };
 
 // A result below 1e-290 has all its digits only if `unlimited_range`, which costs a second run.
-Chance eliminate(const Formula& formula, const Weights& weights, const Plan& plan,
+Chance eliminate(const Formula& formula, const Weights& weights, const Schedule& schedule,
                  bool unlimited_range);
 
 }  // namespace probdb

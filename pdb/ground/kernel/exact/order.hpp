@@ -1,4 +1,4 @@
-// Finds an elimination order of small width.
+// Finds an elimination order of small width: an upper bound on the treewidth.
 //
 // Eliminating a vertex joins its remaining neighbours, its bag, into a clique. No greedy rule wins
 // everywhere: least degree is quickest, least fill suits irregular graphs, and a sweep suits grids

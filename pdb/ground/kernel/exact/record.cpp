@@ -8,10 +8,10 @@ namespace {
 // As in eliminate.cpp, bit i of a cell's index is the i-th vertex of the bag from the last to go.
 class Recorder {
  public:
-  Recorder(const Formula& formula, const Plan& plan, DiagramBuilder& builder)
+  Recorder(const Formula& formula, const Schedule& schedule, DiagramBuilder& builder)
       : formula_(formula),
-        network_(plan.network),
-        order_(plan.order),
+        network_(schedule.network),
+        order_(schedule.order),
         builder_(builder),
         positions_(order_.positions()),
         last_(uint32_t(positions_.size())),
@@ -85,9 +85,9 @@ class Recorder {
 
   void grow(size_t size) {
     for (Buffer<uint32_t>& cells : halves_) {
-      size_t filled = cells.size();
-      for (cells.resize(size); filled < size; filled *= 2)
-        std::copy_n(cells.begin(), filled, cells.begin() + filled);
+      size_t written = cells.size();
+      for (cells.resize(size); written < size; written *= 2)
+        std::copy_n(cells.begin(), written, cells.begin() + written);
     }
   }
 
@@ -139,10 +139,10 @@ bool is_recordable(const Network& network) {
   return network.flags == 1 && !std::count(network.nodes.begin(), network.nodes.end(), kNone);
 }
 
-uint32_t record_elimination(const Formula& formula, const Plan& plan, DiagramBuilder& builder,
+uint32_t record_elimination(const Formula& formula, const Schedule& schedule, DiagramBuilder& builder,
                             const std::function<void(double)>& report) {
-  worker().counts.width = std::max<uint64_t>(worker().counts.width, plan.order.width);
-  return Recorder(formula, plan, builder).run(report);
+  worker().counts.width = std::max<uint64_t>(worker().counts.width, schedule.order.width);
+  return Recorder(formula, schedule, builder).run(report);
 }
 
 }  // namespace probdb

@@ -26,7 +26,7 @@ struct Frame {
   bool prepared = false;
   Vec<uint32_t> key;
   Interval known;
-  Plan plan;
+  Schedule schedule;
 
   enum class Kind { kAnd, kXor, kDecision } kind = Kind::kAnd;
   bool negated = false;
@@ -40,13 +40,13 @@ struct Frame {
   uint32_t variable = 0, node = kNone;
   double share = 1;  // of the whole search, roughly
 
-  double ticks() const { return known.exact ? 0 : plan.ticks; }
+  double ticks() const { return known.exact ? 0 : schedule.ticks; }
 };
 
 // Prefers a variable in short terms, whose decision leads to units, and in the largest tables.
-uint32_t widest_variable(const Plan& plan) {
-  const Network& network = plan.network;
-  const Order& order = plan.order;
+uint32_t widest_variable(const Schedule& schedule) {
+  const Network& network = schedule.network;
+  const Order& order = schedule.order;
   Vec<double> cells(network.nodes.size()), terms(network.nodes.size());
   for (size_t position = 0; position < order.vertices.size(); ++position) {
     const bool beyond = position >= order.bags.size();
@@ -105,9 +105,9 @@ class Search::Descent {
     if (tolerance_ || builder_) return run(Frame(formula));
     // Most formulas are narrow, and then looking for anything cleverer would take longer.
     Frame root(formula);
-    root.plan = Plan(formula, budget_);
+    root.schedule = Schedule(formula, budget_);
     if (is_cheap(root))
-      return Interval::point(eliminate(formula, weights_, root.plan, search_.unlimited_range_));
+      return Interval::point(eliminate(formula, weights_, root.schedule, search_.unlimited_range_));
     return run(std::move(root));
   }
 
@@ -145,40 +145,40 @@ class Search::Descent {
     if (budget_.left() < 0) return void(gave_up_ = !tolerance_);
     if (tolerance_ && frame.weight * frame.known.gap() < *tolerance_) return;
     ++worker().counts.nodes;
-    if (tolerance_ && frame.formula.size() < 1000) frame.plan = Plan(frame.formula, Budget(0));
+    if (tolerance_ && frame.formula.size() < 1000) frame.schedule = Schedule(frame.formula, Budget(0));
     if (is_cheap(frame)) return solve(frame);
     if (!divide(frame)) {
       decide(frame,
-             tolerance_ ? heaviest_variable(frame.formula, weights_) : widest_variable(frame.plan));
+             tolerance_ ? heaviest_variable(frame.formula, weights_) : widest_variable(frame.schedule));
       if (!tolerance_ && !decision_pays(frame)) {
         frame.callees.clear();
-        gave_up_ = frame.plan.ticks > budget_.left();
+        gave_up_ = frame.schedule.ticks > budget_.left();
         if (!gave_up_) solve(frame);
       }
     }
-    frame.plan = {};
+    frame.schedule = {};
     for (Frame& callee : frame.callees) callee.share = frame.share / double(frame.callees.size());
   }
 
   static bool is_cheap(const Frame& frame) {
-    return frame.plan.ticks > 0 &&
-           frame.plan.ticks < kLookaheadTicks * double(frame.formula.size());
+    return frame.schedule.ticks > 0 &&
+           frame.schedule.ticks < kLookaheadTicks * double(frame.formula.size());
   }
 
   void solve(Frame& frame) {
     if (builder_) {
       const auto report = [&](double share) { builder_->extrapolate(done_ + share * frame.share); };
-      frame.node = record_elimination(frame.formula, frame.plan, *builder_, report);
+      frame.node = record_elimination(frame.formula, frame.schedule, *builder_, report);
       return void(frame.known.exact = true);
     }
     frame.known =
-        Interval::point(eliminate(frame.formula, weights_, frame.plan, search_.unlimited_range_));
+        Interval::point(eliminate(frame.formula, weights_, frame.schedule, search_.unlimited_range_));
   }
 
   void prepare(Frame& frame) {
     frame.prepared = true;
     Formula& formula = frame.formula;
-    while (formula.is_gate(node_of(formula.root)) && reduce(frame)) frame.plan = {};
+    while (formula.is_gate(node_of(formula.root)) && reduce(frame)) frame.schedule = {};
     if (!formula.is_gate(node_of(formula.root))) {
       frame.known = Interval::point(node_of(formula.root) ? formula.chance(formula.root, weights_)
                                                           : Chance::certain(formula.root == kTrue));
@@ -192,8 +192,8 @@ class Search::Descent {
     if (look_up(frame)) return;
     if (tolerance_)
       frame.known = bounds(formula, weights_);
-    else if (frame.plan.ticks == 0)
-      frame.plan = Plan(formula, budget_);
+    else if (frame.schedule.ticks == 0)
+      frame.schedule = Schedule(formula, budget_);
   }
 
   bool reduce(Frame& frame) const {
@@ -245,14 +245,14 @@ class Search::Descent {
 
   bool decision_pays(Frame& frame) {
     const Monitor& monitor = worker().monitor;
-    if (frame.plan.bytes() > std::min(kMostTableBytes, monitor.memory / (8 * monitor.threads)))
+    if (frame.schedule.bytes() > std::min(kMostTableBytes, monitor.memory / (8 * monitor.threads)))
       return true;
     double ticks = 0;
     for (Frame& callee : frame.callees) {
       prepare(callee);
       ticks += callee.ticks();
     }
-    return ticks < kToleratedGrowth * frame.plan.ticks;
+    return ticks < kToleratedGrowth * frame.schedule.ticks;
   }
 
   static void gather(Frame& frame, const Interval& value) {

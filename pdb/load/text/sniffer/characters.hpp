@@ -8,6 +8,8 @@
 #include <unordered_set>
 #include <vector>
 
+#include "words.hpp"
+
 namespace probdb {
 
 // A character and the marks after it: the last three of these, with the latest in the lowest bits.
@@ -43,7 +45,7 @@ class Characters {
     std::u32string found;
     for (size_t word = 0; word < codes_.size(); ++word)
       for (uint64_t bits = codes_[word]; bits; bits &= bits - 1)
-        found += char32_t(64 * word + __builtin_ctzll(bits));
+        found += char32_t(64 * word + lowest_bit(bits));
     return found;
   }
 

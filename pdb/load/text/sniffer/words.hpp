@@ -1,6 +1,7 @@
 // Searches text eight bytes at a time. The text must end in zero bytes, at which all searches stop.
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <cstring>
 #include <string>
@@ -12,11 +13,20 @@ constexpr size_t kPadding = 16;  // how many of them
 
 constexpr uint64_t repeated(unsigned char byte) { return 0x0101010101010101u * byte; }
 
+// Of a word that has one.
+inline unsigned lowest_bit(uint64_t word) {
+#if defined(__GNUC__)
+  return unsigned(__builtin_ctzll(word));
+#else
+  return unsigned(std::bitset<64>(~word & (word - 1)).count());
+#endif
+}
+
 // The first byte is the lowest.
 inline uint64_t word_at(const char* at) {
   uint64_t word;
   std::memcpy(&word, at, sizeof word);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
   word = __builtin_bswap64(word);
 #endif
   return word;
@@ -27,7 +37,7 @@ template <class Flag>
 const char* find_flagged(const char* at, Flag flag) {
   for (;; at += 8)
     if (const uint64_t flags = flag(word_at(at)) & repeated(0x80))
-      return at + unsigned(__builtin_ctzll(flags)) / 8;
+      return at + lowest_bit(flags) / 8;
 }
 
 inline const char* skip_digits(const char* at) {

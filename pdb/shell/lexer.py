@@ -1,7 +1,7 @@
 """Scripts cut into tokens and statements, without parsing either language.
 
 The languages share their quotes, but `%` is modulo in SQL and a comment in first-order text, so
-the scanner decides on a language wherever a query starts.
+the lexer decides on a language wherever a query starts.
 """
 
 import re
@@ -114,7 +114,7 @@ def split_given(text: str) -> tuple[str, str | None]:
     >>> split_given("SELECT given FROM r GIVEN s('given')")
     ('SELECT given FROM r', "s('given')")
     """
-    for token in scan(text):
+    for token in tokens_of(text):
         if token.kind == "given":
             return text[: token.start].rstrip(), text[token.end :].lstrip()
     return text, None
@@ -129,7 +129,7 @@ def is_plain_sql(text: str) -> bool:
     if not re.match(r"(?i)with\b", text):
         return language_of(text) == "statement"
     depth, previous = 0, ""
-    for token in scan(text):
+    for token in tokens_of(text):
         word = token.text.lower()
         if depth == 0 and previous == ")" and token.kind == "word" and word != "as":
             return word in ("insert", "update", "delete", "merge")
@@ -138,7 +138,7 @@ def is_plain_sql(text: str) -> bool:
     return False
 
 
-def scan(script: str) -> Iterator[Token]:
+def tokens_of(script: str) -> Iterator[Token]:
     for tokens in _token_groups(script):
         yield from tokens
 

@@ -1,15 +1,12 @@
-"""Runs the ```console blocks of the README and the docs, each page in a folder of its own."""
+"""Runs the ```pycon and the ```console blocks of a page."""
 
+import doctest
 import os
 import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
-import pytest
-
-ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```console\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # A command goes on after a backslash at the end of a line.
 EXAMPLE = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
@@ -29,11 +26,7 @@ def matches(expected, output):
     return re.fullmatch(pattern, tidy(output), re.DOTALL) is not None
 
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_console_examples(page, tmp_path):
+def run_console(page, tmp_path):
     programs, folder = tmp_path / "bin", tmp_path / "page"
     programs.mkdir()
     folder.mkdir()
@@ -51,3 +44,9 @@ def test_console_examples(page, tmp_path):
             encoding="utf-8",
         ).stdout
         assert matches(expected, output), f"$ {command}\n{output}\nExpected:\n{expected}"
+
+
+def run_python(page, **names):
+    blocks = re.findall(r"^```pycon\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    test = doctest.DocTestParser().get_doctest("\n".join(blocks), names, page.name, str(page), 0)
+    return doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
