@@ -10,9 +10,9 @@ from statistics import geometric_mean, median
 
 import contenders
 import duckdb
-import features
 import workloads
 from contenders import ours
+from features import aggregates, circuits, networks, reach, tpch
 from measuring import check_agreement, duration, measure, print_table, side_by_side, timed
 
 import probdb
@@ -184,7 +184,7 @@ def frames():
         connection = workloads.Workload(label, {"t": table}, "").connect()
         result = probdb.connect(connection).query("SELECT a FROM t")
         pandas = side_by_side(result.df, lambda: connection.execute("FROM t").df(), 5)
-        arrow = side_by_side(result.arrow, lambda: connection.execute("FROM t").to_arrow_table(), 5)
+        arrow = side_by_side(result.arrow, lambda: connection.sql("FROM t").to_arrow_table(), 5)
         return label, *pandas[:2], *arrow[:2]
 
     columns = {
@@ -197,26 +197,9 @@ def frames():
     print_table(header, (row(*column) for column in columns.items()))
 
 
-SECTIONS = {
-    section.__name__: section
-    for section in (
-        lifted,
-        ground,
-        joins,
-        features.networks,
-        features.reach,
-        features.aggregates,
-        features.tpch,
-        features.circuits,
-        scaling,
-        sampling,
-        options,
-        planning,
-        startup,
-        loading,
-        frames,
-    )  # fmt: skip
-}
+_QUERIES = (lifted, ground, joins, networks, reach, aggregates, tpch, circuits)
+_THE_REST = (scaling, sampling, options, planning, startup, loading, frames)
+SECTIONS = {section.__name__: section for section in (*_QUERIES, *_THE_REST)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

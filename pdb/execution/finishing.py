@@ -45,8 +45,9 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
         bounds = wide.bounds and Bounds([0.0], [0.0])
         wide = replace(wide, probabilities=[as_number(0, options.numbers)], bounds=bounds)
     if 0 < wide.count <= _FEW_ROWS and wide.bounds is None:
-        rounded = [_denoised(p) if isinstance(p, float) else p for p in listed(wide.probabilities)]
-        wide = replace(wide, probabilities=rounded)
+        width = len(statement.group_types)
+        *earlier, last = (list(map(_denoised, listed(each))) for each in wide.columns[width:])
+        wide = replace(wide, values=[*wide.values[:width], *earlier], probabilities=last)
     for test in statement.having:
         wide = wide.take([i for i, passes in enumerate(_passes(statement, wide, test)) if passes])
     if options.top is not None:
@@ -59,12 +60,14 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
     return replace(wide, values=shown, probabilities=last)
 
 
-def _denoised(number: float) -> float:
+def _denoised(number: Any) -> Any:
     """Without the noise in its last digits: a stored 0.85 comes back as 0.85, and equals tie.
 
     >>> _denoised(0.1 + 0.2), _denoised(1 - 1e-15)
     (0.3, 0.999999999999999)
     """
+    if not isinstance(number, float):
+        return number
     rounded = float(f"{number:.14g}")
     return rounded if abs(rounded - number) <= _NOISE * abs(number) and rounded != 1 else number
 

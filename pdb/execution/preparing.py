@@ -1,5 +1,6 @@
 """A query as a function of its rows: by its safe plan if there is one, and else by its lineage."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,7 +53,7 @@ def prepared(engine: Engine, query: Query, given: Query | None, options: Options
         function = compile_grounding(query, grounding, "circuit", limits, progress, compact=False)
         stored = stored_chances(grounding)
         found = Prepared(function, grounding.answers, grounding.row_ids, stored, is_lifted=False)
-    return _only_possible(found) if query.head else found
+    return _possible_in_order(found) if query.head else found
 
 
 def _by_plans(engine: Engine, plans: list[Planned], options: Options) -> Prepared:
@@ -94,12 +95,12 @@ def _numbered(parts: list[Array]) -> tuple[Array, list[Array]]:
     return distinct, list(map(distinct.searchsorted, parts))
 
 
-def _only_possible(found: Prepared) -> Prepared:
-    diagram, count = found.function.diagram, len(found.answers)
-    kept = diagram.ops[diagram.roots] != FALSE
-    kept[count:] = True
-    if kept.all():
-        return found
-    function = replace(found.function, diagram=replace(diagram, roots=diagram.roots[kept]))
-    answers = [found.answers[place] for place in np.flatnonzero(kept[:count]).tolist()]
-    return replace(found, function=function, answers=answers)
+def _possible_in_order(found: Prepared) -> Prepared:
+    """So that weights by position mean the same in every run."""
+    diagram, answers = found.function.diagram, found.answers
+    places = np.flatnonzero(diagram.ops[diagram.roots[: len(answers)]] != FALSE).tolist()
+    with suppress(TypeError):  # of values that Python cannot order
+        places = sorted(places, key=lambda at: [(value is None, value) for value in answers[at]])
+    roots = np.concatenate([diagram.roots[places], diagram.roots[len(answers) :]])
+    function = replace(found.function, diagram=replace(diagram, roots=roots))
+    return replace(found, function=function, answers=[answers[place] for place in places])

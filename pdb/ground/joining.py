@@ -159,10 +159,9 @@ class Relations:
         return min(sizes) ** 2 >= _WORTH_NARROWING and max(sizes) < _SELECTIVE * min(sizes)
 
     def _aggregated(self, aggregation: Aggregation) -> Aggregated:
-        body, inputs = aggregation.body, aggregation.inputs
-        context = scoping.relaxed(aggregation.context, frozenset())
-        if not bound_variables(body) >= inputs.keys():
-            body = conjunction([body, context])
+        inputs, context = aggregation.inputs, scoping.relaxed(aggregation.context, frozenset())
+        # Even an outer variable that the body binds needs it: an inner column may be wider.
+        body = conjunction([aggregation.body, context])
         rows = self.root(body, list(inputs), list(inputs.values()))
         if not rows.keys:  # there are none, but their table needs its columns
             never = conjunction(

@@ -30,8 +30,9 @@ from .formula import (
     substitute,
     variables_in,
 )
-from .program import Rule, derived_tables, program_formulas, rule_table
+from .program import Definition, Rule, derived_tables, program_formulas, rule_table
 from .schema import Table
+from .scoping import is_certain, relaxed
 from .simplify import instantiate, quantify, simplified, without_constants
 
 _MOST_NODES = 50_000
@@ -42,13 +43,15 @@ _FEW_RULES = 3
 _SMALL_ATOMS, _SMALL_NODES = 3, 200
 
 
-def written_out(atom: Atom, bodies: Mapping[Table, Formula] | None = None) -> Formula:
+def written_out(atom: Atom, bodies: Mapping[Definition | None, Formula] | None = None) -> Formula:
     """The body of the atom's rule, or the one in `bodies`, with the atom's terms for its head."""
     rule = atom.table.definition
     assert isinstance(rule, Rule)
     variables = dict(zip(atom.table.columns, rule.head, strict=True))
     values = {variables.pop(c): term for c, term in zip(atom.columns, atom.terms, strict=True)}
-    body = bodies[atom.table] if bodies else rule.body
+    body = bodies[rule] if bodies else rule.body
+    if atom.table.certain and not is_certain(body):  # the atom has been relaxed
+        body = relaxed(body, frozenset())
     return instantiate(quantify(variables.values(), body, prune=True), values)
 
 
@@ -65,12 +68,12 @@ def is_small(table: Table) -> bool:
 @lru_cache(maxsize=64)
 def unfolded(formula: Formula) -> Formula:
     """The formula over stored tables alone. Raises `OverBudget` if there is none of a fair size."""
-    budget, bodies = Budget(_MOST_NODES), dict[Table, Formula]()
+    budget, bodies = Budget(_MOST_NODES), dict[Definition | None, Formula]()
 
     def unfold(atom: Atom) -> Formula:
         if not atom.table.definition:
             return atom
-        budget.spend(sum(levels(bodies[atom.table])))
+        budget.spend(sum(levels(bodies[atom.table.definition])))
         return written_out(atom, bodies)
 
     def whole(part: Formula) -> Formula:
@@ -82,7 +85,7 @@ def unfolded(formula: Formula) -> Formula:
     for table in derived_tables(formula):
         if not isinstance(table.definition, Rule):
             raise OverBudget
-        bodies[table] = whole(table.definition.body)
+        bodies[table.definition] = whole(table.definition.body)
     return whole(formula) if bodies else formula
 
 
@@ -108,14 +111,14 @@ def specialised(formula: Formula) -> Formula:
     if not tables or _shares_nothing(formula, tables):
         with suppress(OverBudget):
             return unfolded(formula)
-    calls: dict[Table, dict[Atom, None]] = defaultdict(dict)
+    calls: dict[Definition | None, dict[Atom, None]] = defaultdict(dict)
     bodies: dict[Atom, Formula] = {}
     copies: dict[Atom, Formula] = {}
 
     def call(atom: Atom) -> Formula:
         if not isinstance(atom.table.definition, Rule):
             return atom
-        known = calls[atom.table]
+        known = calls[atom.table.definition]
         has_room = _pattern(atom) in known or len(known) < _MOST_SPECIALISATIONS
         called, result = (atom, atom) if has_room else _filtered(atom)
         known[_pattern(called)] = None
@@ -129,7 +132,7 @@ def specialised(formula: Formula) -> Formula:
         return substitute(copies[pattern], {v: term for v, term in pairs if isinstance(v, Var)})
 
     formula = map_atoms(formula, call)
-    for pattern in (pattern for table in reversed(tables) for pattern in calls[table]):
+    for pattern in (pattern for table in reversed(tables) for pattern in calls[table.definition]):
         bodies[pattern] = map_atoms(written_out(pattern), call)
     for pattern, body in reversed(bodies.items()):
         copies[pattern] = _copy(pattern, without_constants(map_atoms(body, link)))

@@ -21,8 +21,17 @@ def test_random_queries_agree_with_every_world(tester, seed):
 # Paste what `make fuzz` prints.
 FOUND = [
     Case(
+        "SELECT a FROM s WHERE EXISTS (SELECT 1 FROM u WHERE m = b HAVING count(*) > 0)",
+        {"s": Table(rows=((2, -1, 0.5),)), "u": Table(rows=((1, -0.5, "U", 0.5),))},
+    ),
+    Case(
         "SELECT t1.a AS c0 FROM s t1 WHERE t1.b NOT IN (SELECT t2.a FROM s t2)",
         {"s": Table(rows=((1, 2, 0.5), (1, None, 0.3), (2, 3, 0.4)), exclusive=True)},
+    ),
+    Case(
+        "WITH RECURSIVE w(a, b) AS (FROM s UNION SELECT w.a, s.b FROM w, s WHERE w.b = s.a) "
+        "SELECT b FROM w x WHERE EXISTS (SELECT 1 FROM w WHERE w.b < x.a HAVING max(w.a) = 1)",
+        {"s": Table(rows=((1, 2, 0.5), (2, 1, 0.3), (3, 1, 0.4)))},
     ),
 ]
 
