@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from .common.columns import Row
 from .common.options import Method, Numbers, Options, Progress
-from .errors import QueryError
+from .errors import QueryError, did_you_mean
 from .execution import pipeline, routing, saving
 from .execution.result import Result
 from .execution.task import Task
@@ -113,12 +113,14 @@ class Database:
         *,
         method: Method = "auto",
         analyze: bool = False,
+        epsilon: float | None = None,
+        margin: float | None = None,
         deadline: float | None = None,
     ) -> "Explanation":
         """How a query would be answered, and why. It is run only if `analyze`."""
         from .explain.building import explain
 
-        options = self._options(method=method, deadline=deadline)
+        options = self._options(method=method, epsilon=epsilon, margin=margin, deadline=deadline)
         with pipeline.opened(self._catalog, text, params, options, explains=True) as task:
             return explain(task, analyze)
 
@@ -136,7 +138,7 @@ class Database:
         from .circuits.compiling import compile_query
 
         with self._opened(text, params, timeout=timeout, deadline=deadline) as task:
-            query = task.read_once().only_query("compile")
+            query = task.with_stable_copies().only_query("compile")
             check_query(task.engine, query)
             return compile_query(task.engine, query, kind, answer, task.options)
 
@@ -156,7 +158,7 @@ class Database:
 
         self._engine.require("influence")
         with self._opened(text, params, given, timeout=timeout, deadline=deadline) as task:
-            task = task.read_once()
+            task = task.with_stable_copies()
             query = task.only_query("influence")
             return influence(task.engine, query, task.given, answer, measure, task.options)
 
@@ -174,7 +176,7 @@ class Database:
 
         self._engine.require("prepare")
         with self._opened(text, params, given, timeout=timeout, deadline=deadline) as task:
-            task = task.read_once()
+            task = task.with_stable_copies()
             return model_of(task.engine, task.only_query("prepare"), task.given, task.options)
 
     def load(
@@ -218,6 +220,9 @@ class Database:
         CREATE TABLE AS, INSERT and COPY save the answers to a query that asks for probabilities,
         which takes the `options` of `query`.
         """
+        known = Database.query.__kwdefaults__ or {}
+        for name in options.keys() - known:
+            raise QueryError(f"execute has no option {name}.{did_you_mean(name, known)}")
         given = options.pop("given", None)
         return saving.execute(self._catalog, sql, params, self._options(**options), given)
 

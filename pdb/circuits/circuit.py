@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from ..ground.blocks import independent
+from ..ground.blocks import to_independent
 from ..ground.counting import without_cycles
 from ..ground.lineage import Lineage
 from ..ground.meter import Limits, Meter
@@ -70,7 +70,7 @@ class Circuit:
 
         The format is that of the model counting competition; rows are numbered as in `to_nnf`.
         """
-        lineage = without_cycles(independent(self._lineage), self._limits)
+        lineage = without_cycles(to_independent(self._lineage), self._limits)
         return exports.to_dimacs(lineage, self._variables, self._exporting())
 
     def __repr__(self) -> str:

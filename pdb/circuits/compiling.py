@@ -7,7 +7,7 @@ import numpy as np
 from ..common.answers import Row
 from ..common.options import Options, Progress, require_choice
 from ..errors import QueryError
-from ..ground.blocks import Tosses, independent
+from ..ground.blocks import Tosses, to_independent
 from ..ground.grounding import Grounding, ground
 from ..ground.lineage import Gate, Lineage
 from ..ground.meter import Limits, Meter, limits_of
@@ -52,7 +52,7 @@ def compile_grounding(
     if kind == "fbdd" and is_plain and (member := recognise(query)):
         diagram = family_fbdd(member, grounding.facts(), Meter(limits, "compiling the FBDD"))
     if diagram is None:
-        formulas = _with_evidence(independent(lineage))
+        formulas = _with_evidence(to_independent(lineage))
         diagram = compile_lineage(formulas, kind, limits, progress, compact)
     tosses = None if lineage.blocks is None else Tosses(lineage.blocks)
     return Function(diagram, limits, lineage.evidence is not None, tosses)

@@ -15,7 +15,7 @@ from ..arithmetic.decimals import Decimals, Pair, long_arithmetic
 from ..errors import impossible_evidence
 from ..ground import _kernel
 from ..ground.blocks import Tosses
-from ..ground.counting import limited, monitor
+from ..ground.counting import kernel_limits, limited
 from ..ground.meter import Limits, Meter
 from .diagram import Diagram
 from .evaluation import derivatives, evaluate
@@ -50,7 +50,7 @@ class Function:
         """A row of answers for each row of chances."""
         present, absent = self._variables(batch)
         with limited(self.limits, _EVALUATING):
-            found = _kernel.evaluate(self.diagram, monitor(self.limits), present, absent)
+            found = _kernel.evaluate(self.diagram, kernel_limits(self.limits), present, absent)
         values, _, errors = (each.reshape(len(present), len(self.diagram.roots)) for each in found)
         doubtful = errors > _PROMISED * values
         if self.has_evidence:
@@ -72,7 +72,7 @@ class Function:
         rows = Chances(np.where(is_trace, _TRACE, rows.present)[None], rows.absent[None])
         with limited(self.limits, _EVALUATING), np.errstate(all="ignore"):
             values, sizes, (roots, complements, errors) = _kernel.differentiate(
-                self.diagram, monitor(self.limits), *self._variables(rows), weights
+                self.diagram, kernel_limits(self.limits), *self._variables(rows), weights
             )
             if self.tosses:
                 values = self.tosses.by_rows(rows.present[0], values)

@@ -4,12 +4,12 @@ from typing import Literal, get_args
 
 from ..common.options import Progress
 from ..ground import _kernel
-from ..ground.counting import limited, monitor
+from ..ground.counting import kernel_limits, limited
 from ..ground.lineage import Lineage
 from ..ground.meter import Limits
 from .diagram import Diagram
 
-Kind = Literal["fbdd", "dldd", "circuit"]  # the last is any arithmetic circuit
+Kind = Literal["fbdd", "dldd", "arithmetic"]
 
 
 def compile_lineage(
@@ -23,9 +23,9 @@ def compile_lineage(
 
     Only the formulas are read: not probabilities, evidence or blocks (see `Tosses`).
     """
-    activity = f"compiling the {kind if kind == 'circuit' else kind.upper()}"
+    activity = f"compiling the {'circuit' if kind == 'arithmetic' else kind.upper()}"
     with limited(limits, activity):
         arrays, counts = _kernel.compile(
-            lineage, monitor(limits, progress, activity), get_args(Kind).index(kind), compact
+            lineage, kernel_limits(limits, progress, activity), get_args(Kind).index(kind), compact
         )
     return Diagram(*arrays, counts=counts)

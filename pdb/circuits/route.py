@@ -35,7 +35,7 @@ def answer_by_circuit(
 
 def _by_circuit(query: Query, grounding: Grounding, options: Options, limits: Limits) -> Answers:
     started, method = monotonic(), "fbdd" if options.method == "fbdd" else "dldd"
-    kind: Kind = "fbdd" if method == "fbdd" else "circuit"
+    kind: Kind = "fbdd" if method == "fbdd" else "arithmetic"
     function = compile_grounding(query, grounding, kind, limits, options.progress)
     seconds = limits.seconds and max(limits.seconds - (monotonic() - started), 1e-6)
     function = replace(function, limits=replace(limits, seconds=seconds))

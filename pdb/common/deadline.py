@@ -24,6 +24,14 @@ _RETRY_SECONDS = 0.02
 class Expired(BaseException):
     """Becomes a `LimitError` in `within`. No handler of errors on the way may swallow it."""
 
+    def __init__(self) -> None:
+        self._deadline = _current.get()
+
+    def __del__(self) -> None:
+        # Python drops an exception that lands in a finalizer. It must then be raised again.
+        if self._deadline:
+            self._deadline.unwinding = False
+
 
 class _Deadline:
     def __init__(self, seconds: float) -> None:

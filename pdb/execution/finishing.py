@@ -46,8 +46,10 @@ def finish(statement: Statement, answers: list[Answers], options: Options) -> An
         wide = replace(wide, probabilities=[as_number(0, options.numbers)], bounds=bounds)
     if 0 < wide.count <= _FEW_ROWS and wide.bounds is None:
         width = len(statement.group_types)
-        *earlier, last = (list(map(_denoised, listed(each))) for each in wide.columns[width:])
-        wide = replace(wide, values=[*wide.values[:width], *earlier], probabilities=last)
+        numbers = [list(map(_denoised, listed(each))) for each in wide.columns[width:]]
+        wide = replace(
+            wide, values=[*wide.values[:width], *numbers[:-1]], probabilities=numbers[-1]
+        )
     for test in statement.having:
         wide = wide.take([i for i, passes in enumerate(_passes(statement, wide, test)) if passes])
     if options.top is not None:

@@ -1,6 +1,6 @@
 """The one way from a query's text to its result.
 
-    text ─parse─▶ Statement ─read_once─▶ ─route─▶ Answers per query ─finish─▶ Result
+    text ─parse─▶ Statement ─route, or sample worlds─▶ Answers per query ─finish─▶ Result
 
 Every method of `Database` that takes a query starts with `opened`. `query` goes all the way;
 `explain` may stop after parsing; `compile`, `influence` and `spark_frame` leave before `finish`.
@@ -49,7 +49,7 @@ def opened(
 def answer(task: Task) -> Answers:
     """The rows of the result. Where a limit was reached, they say so and hold bounds."""
     statement, options = task.statement, task.options
-    if statement.refusal or (statement.per_world and options.method == "approx"):
+    if task.is_sampled:
         return _from_sampled_worlds(task)
     if not (statement.per_world and options.accepts_error and options.method == "auto"):
         return _routed(task)
@@ -64,7 +64,7 @@ def answer(task: Task) -> Answers:
 
 
 def _routed(task: Task) -> Answers:
-    task = task.read_once()
+    task = task.with_stable_copies()
     each = [route(task, query, moment) for query, moment in task.parts()]
     return finish(task.statement, each, task.options)
 
@@ -72,12 +72,14 @@ def _routed(task: Task) -> Answers:
 def _from_sampled_worlds(task: Task) -> Answers:
     from ..worlds.estimates import estimate
 
-    task = replace(task, statement=task.statement.per_world or task.statement).read_once()
+    task = replace(task, statement=task.statement.per_world or task.statement).with_stable_copies()
     statement, options = task.statement, task.options
     if not options.accepts_error:
-        raise QueryError(f"{statement.refusal} {HOW_TO_SAMPLE}")
+        raise QueryError(f"{statement.why_only_sampled} {HOW_TO_SAMPLE}")
     if options.method not in ("auto", "approx"):
-        raise QueryError(f'{statement.refusal} Only method="auto" or "approx" can estimate it.')
+        raise QueryError(
+            f'{statement.why_only_sampled} Only method="auto" or "approx" can estimate it.'
+        )
     return finish(statement, estimate(task.engine, statement, task.given, options), options)
 
 

@@ -50,7 +50,9 @@ def prepared(engine: Engine, query: Query, given: Query | None, options: Options
     else:
         grounding = ground(engine, query, given.body if given else None)
         limits, progress = limits_of(engine, options), options.progress
-        function = compile_grounding(query, grounding, "circuit", limits, progress, compact=False)
+        function = compile_grounding(
+            query, grounding, "arithmetic", limits, progress, compact=False
+        )
         stored = stored_chances(grounding)
         found = Prepared(function, grounding.answers, grounding.row_ids, stored, is_lifted=False)
     return _possible_in_order(found) if query.head else found

@@ -1,4 +1,11 @@
-"""Sends a query down the lifted route if it has a safe plan, and otherwise grounds it."""
+"""Chooses the route of one query. The first of these that applies is taken.
+
+1. A query that is one aggregation goes by its groups' distributions.
+2. If planning drags and the data is small, grounding gets a brief try.
+3. A safe plan runs as SQL.
+4. On large tables, the bounds from dissociation may already meet `epsilon`.
+5. The query is grounded, and counted in the kernel or, for exact numbers, through a circuit.
+"""
 
 import math
 from dataclasses import replace
@@ -17,7 +24,7 @@ from ..logic.query import Query
 from ..parse.statement import Moment
 from ..planner.plan import Verdict
 from ..planner.reasons import reason_for
-from ..planner.verdicts import decide, decides_quickly
+from ..planner.verdicts import decide, try_deciding
 from ..storage.checks import check_query
 from ..storage.engine import Engine
 from ..storage.nulls import has_nulls
@@ -113,7 +120,7 @@ def _grounded_if_easier(
 ) -> Answers | None:
     """Where planning drags and the data is small, a brief try at grounding comes first."""
     joint = _joint(query, given)
-    if all(map(decides_quickly, [joint] if given is None else [joint, given])):
+    if all(map(try_deciding, [joint] if given is None else [joint, given])):
         return None
     from ..ground.grounding import table_sizes
 

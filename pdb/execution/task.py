@@ -45,6 +45,12 @@ class Task:
         queries = [*self.statement.queries, *filter(None, [self.given])]
         return list(dict.fromkeys(table for query in queries for table in query.tables))
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it goes straight to sampled worlds."""
+        is_asked = self.options.method == "approx" and self.statement.per_world is not None
+        return is_asked or self.statement.why_only_sampled is not None
+
     def parts(self) -> Iterator[tuple[Query, Moment | None]]:
         """The statement's queries, each with the expectation that sums its answers, if any."""
         return zip(self.statement.queries, self.statement.moments or [None], strict=True)
@@ -58,7 +64,7 @@ class Task:
         overlooked = (note for table in self.tables for note in self.store.overlooked(table))
         return list(dict.fromkeys([*self.statement.warnings, *overlooked]))
 
-    def read_once(self) -> Self:
+    def with_stable_copies(self) -> Self:
         """The task over stored copies of the views and subqueries that may differ when read again.
 
         A parallel `avg` does, in its last digits, and most routes read a table several times.
@@ -77,6 +83,8 @@ class Task:
 def _only_query(statement: Statement, asker: str) -> Query:
     if statement.moments or statement.having or statement.limit is not None or statement.offset:
         raise QueryError(f"{asker} does not take a query with expected(), HAVING or LIMIT.")
-    if statement.refusal:
-        raise QueryError(f"{asker} cannot be estimated from sampled worlds. {statement.refusal}")
+    if statement.why_only_sampled:
+        raise QueryError(
+            f"{asker} cannot be estimated from sampled worlds. {statement.why_only_sampled}"
+        )
     return statement.queries[0]

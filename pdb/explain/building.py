@@ -26,7 +26,7 @@ def explain(task: Task, analyze: bool) -> Explanation:
     engine, statement, options = task.engine, task.statement, task.options
     report = _planned(task)
     if analyze:
-        if any(table.symbolic for query in statement.queries for table in query.tables):
+        if any(table.symbolic for table in task.tables) and not options.accepts_error:
             options = replace(options, numbers="symbolic")
         answers = pipeline.answer(replace(task, options=options))
         report = replace(

@@ -61,8 +61,10 @@ _COUNTING = {"dldd": "counted.", "fbdd": "compiled.", "approx": "sampled."}
 def way_of(task: Task, query: Query, verdict: Verdict) -> Way:
     """`verdict` is the planner's on `query`, the one of the statement which fares worst."""
     method, statement = task.options.method, task.statement
-    if statement.refusal or (statement.per_world and method == "approx"):
-        return _sampled(statement.refusal or 'method="approx" samples a query with aggregates.')
+    if task.is_sampled:
+        return _sampled(
+            statement.why_only_sampled or 'method="approx" samples a query with aggregates.'
+        )
     if aggregations(query.body):
         return _aggregated(task, query)
     if strata(query.body) and method != "lifted":

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..logic.formula import Atom
 from ..logic.schema import Table
 from . import _kernel
-from .counting import monitor
+from .counting import kernel_limits
 from .lineage import Lineage
 from .meter import Limits
 from .relations import AnyRelation, Input, Recursive, Relation, Truth, Wire
@@ -40,7 +40,7 @@ class Assembler:
     """`fold_certain` turns rows of probability 1 into the constant true."""
 
     def __init__(self, fold_certain: bool, threads: int) -> None:
-        self._builder = _kernel.LineageBuilder(monitor(Limits(threads=threads)), fold_certain)
+        self._builder = _kernel.LineageBuilder(kernel_limits(Limits(threads=threads)), fold_certain)
         self._tables: dict[Table, int] = {}
         self._nodes: dict[AnyRelation, Nodes] = {}  # by their numbers in SQL
         self._terms = 0

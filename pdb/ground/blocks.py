@@ -21,7 +21,7 @@ Indices = NDArray[np.int64]
 _ROUNDING = 2.0**-52
 
 
-def independent(lineage: Lineage) -> Lineage:
+def to_independent(lineage: Lineage) -> Lineage:
     """The lineage without blocks. Its roots and evidence keep their probabilities."""
     if lineage.blocks is None:
         return lineage

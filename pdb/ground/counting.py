@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..common.options import Options, Progress
 from ..errors import LimitError, impossible_evidence
 from . import _kernel
-from .blocks import independent
+from .blocks import to_independent
 from .lineage import Lineage
 from .meter import Limits, limit_message
 
@@ -60,8 +60,8 @@ def count(lineage: Lineage, options: Options, limits: Limits) -> Estimates:
     seed = secrets.randbits(64) if options.seed is None else options.seed % 2**64
     with limited(limits, "counting"):
         arrays, limit, feasible, counts = _kernel.count(
-            independent(lineage),
-            monitor(limits, options.progress, "counting"),
+            to_independent(lineage),
+            kernel_limits(limits, options.progress, "counting"),
             epsilon=options.tolerance,
             margin=options.margin or 0.0,
             delta=options.delta,
@@ -102,7 +102,7 @@ def without_cycles(lineage: Lineage, limits: Limits) -> Lineage:
     if not lineage.is_recursive:
         return lineage
     with limited(limits, "unfolding the recursion"):
-        gates, offsets, children, roots = _kernel.without_cycles(lineage, monitor(limits))
+        gates, offsets, children, roots = _kernel.without_cycles(lineage, kernel_limits(limits))
     return replace(
         lineage, gates=gates, offsets=offsets, children=children, roots=roots, is_recursive=False
     )
@@ -120,7 +120,9 @@ def limited(limits: Limits, activity: str) -> Iterator[None]:
         raise LimitError(limit_message(limit, limits, activity)) from None
 
 
-def monitor(limits: Limits, progress: Progress | None = None, activity: str = "") -> _kernel.Limits:
+def kernel_limits(
+    limits: Limits, progress: Progress | None = None, activity: str = ""
+) -> _kernel.Limits:
     return _kernel.Limits(
         seconds=math.inf if limits.seconds is None else limits.seconds,
         memory=math.inf if limits.memory is None else limits.memory,

@@ -31,7 +31,7 @@ from .answer_codes import AnswerCodes
 from .assembly import Assembler, Assembly
 from .collapsing import mark_collapsible
 from .fixed_points import FixedPoint
-from .joining import Relations
+from .joining import RelationBuilder
 from .lineage import Lineage
 from .meter import limits_of
 from .one_answer import restricted_to
@@ -266,7 +266,7 @@ def table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str
 def _plan(
     query: Query, given: Formula | None, simplify: bool, rows: tuple[tuple[str, int], ...]
 ) -> Selects:
-    relations = Relations(dict(rows))
+    relations = RelationBuilder(dict(rows))
     roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:

@@ -60,7 +60,7 @@ _SELECTIVE = 16
 _ALWAYS = Wire(Gate.AND, ())
 
 
-class Relations:
+class RelationBuilder:
     """Makes the relations of formulas, one for all subformulas that differ only in names."""
 
     def __init__(self, rows: Mapping[str, float]) -> None:
@@ -232,7 +232,7 @@ class _Builder:
 
     def __init__(
         self,
-        relations: Relations,
+        relations: RelationBuilder,
         parts: list[Formula],
         keys: tuple[Var, ...],
         narrows: bool = True,

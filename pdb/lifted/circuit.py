@@ -7,7 +7,7 @@ import numpy as np
 from ..circuits.diagram import Diagram, Op
 from ..common.caching import cached_method
 from ..ground import _kernel
-from ..ground.counting import limited, monitor
+from ..ground.counting import kernel_limits, limited
 from ..ground.meter import Limits
 from ..planner import plan as plans
 from ..planner.plan import Plan
@@ -20,7 +20,7 @@ def circuit_of(
     each: Sequence[Unrolled], variables: Callable[[Unrolled, Scan], Array], limits: Limits
 ) -> Diagram:
     """With a root for each answer of each plan. `variables` numbers the rows of a scan."""
-    builder = _kernel.DiagramBuilder(monitor(limits))
+    builder = _kernel.DiagramBuilder(kernel_limits(limits))
     with limited(limits, "compiling the circuit"):
         roots = [_Writer(one, builder, variables).column(one.top, one.plan) for one in each]
         return Diagram(*builder.finish(np.concatenate(roots)))

@@ -14,7 +14,7 @@ from .candidates import Candidates
 from .layout import Group, Level, Scan
 
 
-class Relations(ABC):
+class LayoutJoins(ABC):
     def __init__(self, head: Sequence[Var], with_row_ids: bool = False) -> None:
         self.with_row_ids = with_row_ids
         self._fields: dict[Var, str] = {}

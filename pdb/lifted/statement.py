@@ -24,7 +24,7 @@ from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .floats import Bounded, Formulas, Summand, Total, summand
 from .layout import Fold, Group, Level, Range, Scan, Shortcuts, arrange
-from .relations import Relations, side_by_side
+from .relations import LayoutJoins, side_by_side
 from .scalars import ZERO, Layers, Scalar
 
 PROBABILITY, ERROR = "probability", "error"
@@ -66,7 +66,7 @@ def typed(tree: Tree, type_name: str) -> Tree:
     return tree if type_name == '"NULL"' else trees.cast(tree, type_name)
 
 
-class _Writer(Relations):
+class _Writer(LayoutJoins):
     """Works from the answers down, so that each group computes only the totals asked of it."""
 
     def __init__(self, query: Query, no_tiny_p: Collection[Table]) -> None:

@@ -23,7 +23,7 @@ from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from ..storage.engine import Engine
 from .layout import Group, Level, Scan, Source, arrange
-from .relations import Relations, distinct, side_by_side
+from .relations import LayoutJoins, distinct, side_by_side
 from .shortcuts import shortcuts_for
 from .statement import typed
 from .support import reachable
@@ -73,7 +73,7 @@ def unroll(
         return unroller.run(top, verdict.plan, query.types)
 
 
-class _Unroller(Relations):
+class _Unroller(LayoutJoins):
     def __init__(
         self,
         engine: Engine,

@@ -25,6 +25,7 @@ from .formula import (
     substitute,
 )
 from .schema import ROW_ID
+from .simplify import conjuncts
 
 
 def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
@@ -33,7 +34,7 @@ def factored(formula: Formula, keys: Collection[Var]) -> list[Formula]:
     Whatever would multiply the join's rows for nothing is wrapped in a quantifier of its own.
     Quantified variables must have distinct names, as `canonical` leaves them.
     """
-    parts = list(dict.fromkeys(_conjuncts(formula)))
+    parts = list(dict.fromkeys(_unquantified(formula)))
     return _hide_private_variables(_split_components(parts, set(keys)), set(keys))
 
 
@@ -120,7 +121,7 @@ def conditions_on(variables: Collection[Var], parts: Iterable[Formula]) -> list[
 
 def candidates(parts: Sequence[Formula], variables: Collection[Var]) -> Formula:
     """A certain, self-contained formula for the values that `parts` may give to `variables`."""
-    possible = _operands(relaxed(And(tuple(parts)), frozenset()))
+    possible = conjuncts(relaxed(And(tuple(parts)), frozenset()))
     groups = (conjunction(group) for group in _components(possible, set()))
     return conjunction(
         projected(group, variables)
@@ -170,17 +171,13 @@ def _terms(formula: Formula) -> Iterator[Term]:
         yield from _terms(child)
 
 
-def _operands(formula: Formula) -> tuple[Formula, ...]:
-    return formula.parts if isinstance(formula, And) else (formula,)
-
-
-def _conjuncts(formula: Formula) -> Iterator[Formula]:
+def _unquantified(formula: Formula) -> Iterator[Formula]:
     match formula:
         case And(parts):
             for part in parts:
-                yield from _conjuncts(part)
+                yield from _unquantified(part)
         case Exists(_, part):
-            yield from _conjuncts(part)
+            yield from _unquantified(part)
         case _:
             yield formula
 
@@ -208,7 +205,7 @@ def _split_components(parts: list[Formula], fixed: set[Var]) -> list[Formula]:
         apart += [group for group in ranging if _is_small_filter(group, fixed)]
     result: list[Formula] = []
     for group in groups:
-        members = list(_operands(group))
+        members = list(conjuncts(group))
         if group in apart:
             result.append(projected(group, fixed))
         elif group in uncertain and (common := _common_variables(members, fixed)):

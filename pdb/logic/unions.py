@@ -22,6 +22,7 @@ from .formula import (
     substitute,
 )
 from .schema import ROW_ID, Column, Table
+from .scoping import is_condition
 from .unfolding import unfolded
 
 Layouts = Mapping[Table, tuple[Column, ...]]
@@ -69,11 +70,11 @@ def _disjuncts(formula: Formula, layouts: Layouts, budget: Budget) -> list[Conju
             return of(part)
         case Not(Or(parts)):
             return of(And(tuple(map(negation, parts))))
-        case Not(part) if not _is_condition(part):
+        case Not(part) if not is_condition(part):
             return [Conjunctive(negated=tuple(of(part)))]
         case Or(()):
             return []
-        case _ if _is_condition(formula) and not _may_bind(formula, True):
+        case _ if is_condition(formula) and not _may_bind(formula, True):
             # Kept whole, since spelling out each filter's cases would multiply the disjuncts.
             return [Conjunctive(conditions=(formula,))]
         case Or(parts):
@@ -106,10 +107,6 @@ def _conjoined(parts: tuple[Conjunctive, ...]) -> Conjunctive:
         tuple(condition for part in parts for condition in part.conditions),
         tuple(negated for part in parts for negated in part.negated),
     )
-
-
-def _is_condition(formula: Formula) -> bool:
-    return not isinstance(formula, Atom | Exists) and all(map(_is_condition, children(formula)))
 
 
 def _may_bind(condition: Formula, positive: bool) -> bool:

@@ -63,7 +63,7 @@ class Statement:
     warnings: tuple[str, ...] = ()  # each to be given as an UncertaintyWarning
     rules: tuple[Table, ...] = ()  # those that it defines, which its evidence may name
     # For one that has no exact reading, and whose queries are `PerWorld`: why not.
-    refusal: str | None = None
+    why_only_sampled: str | None = None
     # For one with aggregates: the same, to estimate from sampled worlds.
     per_world: "Statement | None" = None
 

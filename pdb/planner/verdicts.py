@@ -40,7 +40,7 @@ def decide(query: Query, with_lattices: bool = False) -> Verdict:
     return kept.get(with_lattices) or kept[True]
 
 
-def decides_quickly(query: Query) -> bool:
+def try_deciding(query: Query) -> bool:
     """Whether `decide` has its verdict by now, after about a second of planning at most."""
     if kept := _kept(query):
         return True

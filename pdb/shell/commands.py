@@ -46,7 +46,9 @@ _ALIASES = {".exit": ".quit", ".q": ".quit"}  # as in the sqlite3 and duckdb she
 _STATEMENTS = """\
 A statement ends with a semicolon:
   SELECT a FROM r WHERE b > 1;           SQL; each answer gets its probability
-  Q(x) :- r(x, y), not s(y);             a first-order query
+  SELECT count(*) FROM r;                each possible value of an aggregate
+  SELECT expected(sum(b)) FROM r;        its mean; also stddev(...), quantile(..., 0.9)
+  Q(x) :- r(x, y), not s(y);             a first-order query, which may be recursive
   query GIVEN query;                     condition on evidence
   EXPLAIN [ANALYZE] query;               the plan, or why there is no safe one
   SELECT a FROM uncertain('r.csv');      query a file where it lies

@@ -29,7 +29,8 @@ def explanation(session: "Session", text: str, analyze: bool) -> "Explanation":
         raise QueryError("EXPLAIN takes a query: a SELECT, or first-order text.")
     query = without_evidence(text, "EXPLAIN")
     with session.working("explaining") as database:
-        return database.explain(query, analyze=analyze, **session.settings("method", "deadline"))
+        settings = session.settings("method", "epsilon", "margin", "deadline")
+        return database.explain(query, analyze=analyze, **settings)
 
 
 def without_evidence(text: str, asker: str) -> str:
@@ -59,7 +60,7 @@ def _execute(session: "Session", text: str, saves_table: bool) -> None:
     if saves_table and (prefix := PREFIX.match(text)):
         name = prefix["table"].rpartition(".")[2].strip('"')
         terminal.note(
-            f"{name} is a certain table, with the probabilities in an ordinary column: answers "
+            f"{name} is a certain table, with its numbers in ordinary columns: answers "
             "are not independent rows. A view of a SELECT keeps them uncertain."
         )
 

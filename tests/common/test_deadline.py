@@ -1,6 +1,8 @@
 """Each call here would take hours, so coming back at all shows that the deadline works."""
 
+import contextlib
 import threading
+import time
 
 import duckdb
 import pytest
@@ -88,3 +90,15 @@ def test_duckdbs_own_limit_is_no_keyboard_interrupt():
         db.execute("SET max_execution_time = 500")
         with pytest.raises(probdb.LimitError, match="max_execution_time"):
             db.query(ENDLESS)
+
+
+def test_a_deadline_that_was_dropped_is_raised_again():
+    def spin():
+        for _ in range(10_000):
+            time.sleep(0.001)
+
+    with pytest.raises(probdb.LimitError), deadline.within(0.01), deadline.enforced():
+        with contextlib.suppress(deadline.Expired):
+            spin()
+        spin()
+        pytest.fail("The deadline was lost.")

@@ -102,3 +102,8 @@ def test_a_mistake_in_a_query_spares_the_transaction(db):
             db.query(text)
     db.execute("COMMIT")
     assert db.execute("SELECT count(*) FROM seen") == [(2,)]
+
+
+def test_a_misspelt_option_is_named(shared_db):
+    with pytest.raises(probdb.QueryError, match="Did you mean epsilon"):
+        shared_db.execute("SELECT 1", epsilom=0.1)

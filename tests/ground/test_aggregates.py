@@ -25,6 +25,7 @@ SELECT a FROM r WHERE a NOT IN (SELECT a FROM s GROUP BY a HAVING count(*) > 1)
 SELECT a FROM c GROUP BY a HAVING count(*) > (SELECT count(*) FROM t)
 WITH n AS (SELECT a, count(*) AS k FROM s GROUP BY a) FROM n WHERE k = (SELECT max(k) FROM n)
 SELECT r.a, n FROM r, LATERAL (SELECT count(*) AS n FROM c WHERE c.a = r.a)
+SELECT a FROM r WHERE EXISTS (FROM t EXCEPT ALL SELECT count(*) FROM c WHERE c.a = r.a)
 SELECT sum(k) FROM (SELECT count(*) AS k FROM s GROUP BY a HAVING k > 1)
 SELECT sum(b / 2), sum(b * 0.25), avg(b * 1.5) FROM s
 SELECT count(*), sum(a) FROM r WHERE false
@@ -147,7 +148,10 @@ def test_moments_need_no_distribution_and_lose_no_digits_to_a_large_mean(shared_
     ("text", "options", "message"),
     [
         ("SELECT v, count(*) FROM coins", {}, "v has no single value"),
-        ("SELECT count(*) FROM coins ORDER BY sum(v)", {}, "no single value"),
+        ("SELECT count(*) FROM coins ORDER BY sum(v)", {}, r"sum\(v\) has no single value"),
+        ("SELECT count(*), expected(count(*)) FROM coins", {"margin": 0.1}, "beside a moment"),
+        ("SELECT quantile_cont(count(*), 0.5) FROM coins", {}, "cannot hold another"),
+        ("SELECT rank() OVER (ORDER BY conf()) FROM coins", {}, "cannot read conf"),
         ("SELECT expected(sum(v) + 1) FROM coins", {}, "arithmetic outside"),
         ("SELECT quantile(sum(v), 2) FROM coins", {}, "from 0 to 1"),
         ("SELECT expected(max(v::TEXT)) FROM coins", {}, "needs numbers"),
@@ -158,6 +162,27 @@ def test_moments_need_no_distribution_and_lose_no_digits_to_a_large_mean(shared_
 def test_refusals(shared_db, text, options, message):
     with pytest.raises(probdb.QueryError, match=message):
         coins(shared_db, 3).query(text, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "dldd"}, {"method": "approx", "margin": 0.1}])
+def test_moments_of_no_rows(shared_db, options):
+    measures = "stddev(sum(v)), expected(avg(v)), quantile(count(*), 0.5), expected(max(v))"
+    db, text = coins(shared_db, 3), f"SELECT {measures} FROM coins WHERE i < 0"
+    assert db.query(text, **options).rows == [(0, None, 0, None)]
+    assert db.query(f"{text} GROUP BY i", **options).rows == []
+    assert "NULL" in repr(db.query(text, **options))
+
+
+def test_a_moment_under_having(shared_db):
+    text = "SELECT expected(sum(i)), quantile(max(i), 0.1) FROM coins HAVING count(*) >= 2"
+    assert coins(shared_db, 3).query(text).rows == [(9 / 8, 1)]
+
+
+def test_certain_rows_are_left_to_duckdb(shared_db):
+    shared_db.execute("CREATE OR REPLACE TABLE n AS SELECT sqrt(i) AS v FROM range(100) t(i)")
+    text = "SELECT v, total FROM n, LATERAL (SELECT sum(m.v) AS total FROM n m WHERE m.v < n.v)"
+    result = shared_db.query(text)
+    assert (len(result), result.method) == (100, "lifted")
 
 
 def test_a_long_distribution_is_drawn(shared_db):

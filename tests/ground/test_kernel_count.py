@@ -23,7 +23,7 @@ from lineages import (
 )
 
 from probdb.errors import QueryError
-from probdb.ground.blocks import Tosses, independent
+from probdb.ground.blocks import Tosses, to_independent
 from probdb.ground.counting import State
 
 
@@ -83,7 +83,7 @@ def test_random_blocks():
         lineage = builder.lineage(*roots, evidence=evidence)
         assert_exact(lineage, [worlds.probability(root, evidence) for root in roots])
         exact = Tosses(lineage.blocks).exactly(builder.probabilities)
-        assert independent(lineage).probabilities == pytest.approx([float(p) for p in exact])
+        assert to_independent(lineage).probabilities == pytest.approx([float(p) for p in exact])
 
 
 @pytest.mark.parametrize("size", [3, 10, 49, 1000])

@@ -4,7 +4,7 @@ An empty table breaks the chain, and so does the skipped link once those tables 
 way no transversal is left, but each way needs its own order. So the FBDD first scans the tables
 for a row, and then reads the rest in the order that suits what it found.
 
-The paper's FBDD remembers where each scan stopped. This one forgets most of that: a scan also
+The FBDD of Beame et al. remembers where each scan stopped. This one forgets most: a scan also
 reads the rows that empty cells cut off from the skipped link, and the tree of groups in which a
 scan stops is the next to be finished.
 """

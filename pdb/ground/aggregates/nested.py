@@ -13,7 +13,7 @@ from ...sql import trees
 from ...storage.engine import Engine
 from .. import _kernel
 from ..assembly import Assembler
-from ..blocks import independent
+from ..blocks import to_independent
 from ..lineage import Gate
 from ..meter import Limits
 from ..relations import Aggregated
@@ -43,7 +43,7 @@ def possible_rows(
     states, present = States(inputs), assembler.nodes_of(relation.rows)[inputs.columns[NODE]]
     outcomes = None
     if relation.collapsed and fits_kernel(states.fields):
-        lineage = independent(assembler.lineage_of(present))
+        lineage = to_independent(assembler.lineage_of(present))
         if _kernel.are_independent(lineage, inputs.groups):
             outcomes = convolved(inputs, states.fields, lineage, limits)[0]
             outcomes = outcomes._replace(

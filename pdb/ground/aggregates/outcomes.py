@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import LimitError
 from .. import _kernel
-from ..blocks import independent
-from ..counting import limited, monitor
+from ..blocks import to_independent
+from ..counting import kernel_limits, limited
 from ..lineage import Lineage
 from ..meter import Limits, Meter
 from .inputs import Array, Inputs
@@ -52,8 +52,8 @@ def convolved(
     try:
         with limited(limits, _ACTIVITY):
             groups, states, has_rows, masses, means, variances = _kernel.distributions(
-                independent(lineage),
-                monitor(limits),
+                to_independent(lineage),
+                kernel_limits(limits),
                 inputs.groups,
                 inputs.group_count,
                 fields,
@@ -61,6 +61,8 @@ def convolved(
             )
     except OverflowError:
         raise too_many_values() from None
+    except LimitError as error:
+        raise LimitError(f"{error} Or accept an estimate, as with margin=0.01.") from None
     return Outcomes(groups, states.reshape(-1, len(fields)), has_rows > 0, masses), means, variances
 
 

@@ -83,7 +83,7 @@ class LoneAggregation:
             limits = limits_of(engine, options)
             if lineage and (lineage.is_recursive or not inputs.group_count):
                 return None
-            if lineage and moment and self._follows_from_sums(moment):
+            if lineage and moment and len(inputs.groups) and self._follows_from_sums(moment):
                 return _moments(engine, inputs, lineage, moment, limits, method)
             states = States(inputs)
             if lineage and fits_kernel(states.fields):

@@ -51,6 +51,17 @@ def aggregates(nodes: Iterable[Node], schema: Schema) -> list[Node]:
     return [call for call in _outermost(nodes, is_call) if not is_measure(call)]
 
 
+def counts_rows(node: Node, schema: Schema) -> bool:
+    """Whether an aggregate or EXCEPT ALL stands anywhere in it."""
+
+    def counts(part: Node) -> bool:
+        if isinstance(part, exp.Except):
+            return not part.args.get("distinct")
+        return (name := called(part)) is not None and schema.function_kind(name) == "aggregate"
+
+    return any(map(counts, node.walk()))
+
+
 def later_clauses(select: Node) -> list[Node]:
     """What is evaluated after grouping."""
     return [*select.expressions, *filter(None, map(select.args.get, ("having", "order")))]

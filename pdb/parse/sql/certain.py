@@ -77,22 +77,6 @@ def detach(node: Node, scope: Scope) -> Node:
     return detached
 
 
-def is_left_to_duckdb(query: Node, scope: Scope) -> bool:
-    """Whether it reads only certain tables, and can be handed over where it stands."""
-    try:
-        detach(query, scope)
-    except Uncertain:
-        return False
-    except QueryError:
-        return True
-    if scope.has_columns and query.find_ancestor(exp.Lateral, exp.From, exp.Join):
-        try:
-            certain_table(query, scope)
-        except QueryError:  # it is correlated
-            return False
-    return True
-
-
 def look_up(table: exp.Table, scope: Scope) -> Cte | Table | View:
     name = [part.name for part in table.parts]
     if len(name) == 1 and fold(name[0]) in scope.ctes:

@@ -21,7 +21,7 @@ from ..faults import Fault, located
 from ..limits import measure
 from ..literals import UNTYPED, Literal, literal
 from ..values import OPPOSITE, Operand, Variable, assign, compare, family, interchangeable
-from .calls import aggregates, later_clauses
+from .calls import aggregates, counts_rows, later_clauses
 from .certain import Uncertain, detach
 from .expressions import Template, bind, holds_query, operand
 from .scope import Scope
@@ -130,6 +130,8 @@ def equality(left: Operand, right: Operand, scope: Scope) -> Formula:
 def _as_logic(node: Node, scope: Scope, truth: bool) -> Formula | None:
     """The condition in terms that the planner understands, if it has such a form."""
     if _is_quantified(node):
+        if counts_rows(node, scope.context.schema) and _is_certain(node, scope):
+            return None
         try:
             return _quantified(node, scope, truth)
         except QueryError:

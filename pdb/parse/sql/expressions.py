@@ -14,6 +14,7 @@ from ..faults import Fault, located
 from ..literals import Literal, literal, number
 from ..names import fold, quoted
 from ..values import Operand, Variable, constant, placeholder
+from .calls import is_measure
 from .certain import check_function, detach, instead_of
 from .scope import Context, Scope
 from .syntax import Node, Unsupported, bare, called, offset, render
@@ -171,7 +172,8 @@ def check_grouped(
     template: Template, groups: Iterable[Variable], node: Node, name: str, advice: str
 ) -> None:
     if not set(template.variables) <= set(groups):
-        message = f"{name or render(node)} has no single value for an answer. {advice}"
+        written = name or re.sub(r'"([^"]*) #\d+"', r"\1", render(node))  # see `column_for`
+        message = f"{written} has no single value for an answer. {advice}"
         raise Fault(message, offset(node))
 
 
@@ -221,6 +223,9 @@ def _name_members(call: Node) -> None:
 def _check_row_level(node: Node, scope: Scope) -> None:
     if check_function(node, scope.context.schema) == "aggregate":
         raise Unsupported(f"The aggregate {called(node)}() in this place", node)
+    if isinstance(node, exp.Window) and any(map(is_measure, node.walk())):
+        advice = "Save the answers with CREATE TABLE AS, and query those."
+        raise Fault(f"A window function cannot read conf() or a moment. {advice}", offset(node))
     if type(node) in _REFUSED or called(node) == "unnest":
         raise Unsupported(_REFUSED.get(type(node), "UNNEST"), node)
 

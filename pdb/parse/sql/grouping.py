@@ -17,13 +17,16 @@ from ..names import fold
 from ..values import Variable
 from .aggregates import Call, aggregated, function_of
 from .calls import aggregates, later_clauses, measures, moments
-from .certain import is_left_to_duckdb
 from .conditions import condition
 from .joins import from_clause
 from .scope import Field, Relation, Scope
 from .select_core import SelectCore, column_name, is_position, refuse_grouping_sets
 from .syntax import Node, Unsupported, accept, bare, offset, render
 
+MIXED = (
+    "An aggregate has one value in each world, so it cannot be selected beside a moment over "
+    "all worlds. Put it in expected() too."
+)
 AGGREGATE = "aggregate"  # in the `meta` of a column that stands for one: the function's name
 
 
@@ -35,9 +38,6 @@ def read_select(select: exp.Select, scope: Scope, counted: bool) -> tuple[Select
     """The core, and the SELECT whose HAVING and ORDER BY are to be read against it."""
     if not has_aggregates(select, scope.context.schema):
         return SelectCore.read(select, scope, counted), select
-    asks_only = all(map(measures, select.expressions))
-    if not asks_only and not moments(later_clauses(select)) and is_left_to_duckdb(select, scope):
-        raise Unsupported("An aggregate", select)
     select = select.copy()
     return _Grouping(select, scope.with_ctes(select)).outer_core(), select
 
@@ -61,11 +61,18 @@ class _Grouping:
     def __init__(self, select: exp.Select, scope: Scope) -> None:
         if distinct := select.args.get("distinct"):
             accept(distinct)
+        if moments(later_clauses(select)) and aggregates(select.expressions, scope.context.schema):
+            raise Fault(MIXED, offset(select))
         name_items(select)
         self._select, self._scope, self._schema = select, scope, scope.context.schema
         clauses = later_clauses(select)
         within = (part for call in moments(clauses) for part in call.iter_expressions())
         self._nodes = aggregates([*clauses, *within], self._schema)
+        for node in self._nodes:
+            call = node.this if isinstance(node, exp.Filter) else node
+            if aggregates(call.iter_expressions(), self._schema):
+                advice = "For its spread over worlds, use expected(), stddev() or quantile()."
+                raise Fault(f"One aggregate cannot hold another. {advice}", offset(node))
         counted = any(Call.of(node).counts_duplicates for node in self._nodes)
         start = scope.context.mark()
         self._inner = SelectCore(from_clause(select, scope, counted), scope, start)

@@ -16,7 +16,7 @@ from ..faults import Fault
 from ..names import fold, quoted
 from .calls import aggregates, later_clauses, measures, moments
 from .certain import detach
-from .grouping import column_for, name_items
+from .grouping import MIXED, column_for, name_items
 from .scope import Field, Relation, Scope
 from .select_core import SelectCore, is_position
 from .syntax import Node, bare, operands, render
@@ -76,6 +76,8 @@ def _take_measures(
     clauses = [*later_clauses(inner), *order]
     if not later and not any(map(measures, clauses)):
         return [], []
+    if moments(clauses) and aggregates(inner.expressions, scope.context.schema):
+        raise Fault(MIXED)
     within = (part for call in moments(clauses) for part in call.iter_expressions())
     arguments = [*dict.fromkeys(node.copy() for node in aggregates(within, scope.context.schema))]
     if later:

@@ -1,6 +1,7 @@
 """The outermost query, where conf(), expected(), ORDER BY and LIMIT have their meaning."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from sqlglot import exp
@@ -15,7 +16,7 @@ from ..limits import Budget
 from ..literals import Parameters
 from ..statement import HOW_TO_SAMPLE, Ordering, Statement
 from ..values import answer_type
-from .calls import later_clauses, mark_moments, moments
+from .calls import counts_rows, later_clauses, mark_moments, moments
 from .certain import Uncertain, break_ties, detach, instead_of
 from .expressions import literal_of
 from .grouping import read_select
@@ -43,7 +44,7 @@ def read_sql(text: str, params: Parameters, schema: Schema, may_sample: bool) ->
         if not (estimated := _per_world(query, schema)):
             raise
         if may_sample:
-            return replace(estimated, refusal=str(refusal))
+            return replace(estimated, why_only_sampled=str(refusal))
         refusal.args = (f"{refusal} {HOW_TO_SAMPLE}",)
         raise
     bodies = [each.body for each in statement.queries]
@@ -54,6 +55,9 @@ def read_sql(text: str, params: Parameters, schema: Schema, may_sample: bool) ->
 
 
 def _exact_statement(query: Node, scope: Scope) -> Statement:
+    if counts_rows(query, scope.context.schema):
+        with suppress(QueryError, Uncertain):
+            return _certain_statement(query, scope)
     try:
         with located(offset(query)):
             return _statement(query, scope)

@@ -11,6 +11,7 @@ from ...logic.formula import Atom, Formula, Not, Or, atoms_of, children
 from ...logic.schema import ROW_ID, Table, View
 from ..faults import Fault, located
 from ..names import fold
+from .calls import counts_rows
 from .certain import Uncertain, certain_table, detach, inside, instead_of, look_up
 from .named import named_rows, written_size
 from .recursive import recursive_table
@@ -47,6 +48,9 @@ def source(node: Node, scope: Scope, counted: bool) -> Relation:
 
 def derived(query: Node, scope: Scope, counted: bool, name: str) -> Relation:
     """A subquery. On certain tables it becomes one, unless the planner can use its structure."""
+    if counts_rows(query, scope.context.schema):
+        with suppress(QueryError, Uncertain):
+            return all_rows(certain_table(query, scope, name), scope, counted)
     try:
         relation = scope.context.translate(query, scope, counted)
     except QueryError as refusal:

@@ -25,7 +25,7 @@ from ..literals import literal
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
 from .aggregates import Rows, aggregation_atom
 from .calls import measures
-from .certain import check_function, is_left_to_duckdb
+from .certain import check_function
 from .grouping import read_select
 from .scope import Context, Field, Relation, Scope
 from .select_core import CLAUSES
@@ -102,8 +102,6 @@ def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relat
     subtracts = keeps_duplicates and isinstance(node, exp.Except)
     if keeps_duplicates and counted and not isinstance(node, exp.Union):
         raise Unsupported(f"Counting the rows of {node.key.upper()} ALL", node.expression)
-    if subtracts and is_left_to_duckdb(node, scope):
-        raise Unsupported("EXCEPT ALL", node.expression)
     counts_branches = subtracts or (counted and keeps_duplicates)
     start = context.mark()
     branches = [derived(query, scope, counts_branches, "subquery") for query in _branches(node)]

@@ -49,6 +49,11 @@ _NAMES = {
     "when": "AT",
     "windows": "A window function",
 }
+_AS_WRITTEN: dict[str | None, str] = {
+    "group_concat": "string_agg",
+    "percentile_cont": "quantile_cont",
+    "percentile_disc": "quantile_disc",
+}
 
 
 class Unsupported(Fault):
@@ -129,7 +134,8 @@ def called(node: Node) -> str | None:
     """The name of the function, if the node is a call."""
     if isinstance(node, exp.Anonymous):
         return node.name.lower()
-    return node.sql_name().lower() if isinstance(node, exp.AggFunc) else None
+    name = node.sql_name().lower() if isinstance(node, exp.AggFunc) else None
+    return _AS_WRITTEN.get(name, name)
 
 
 def operands(node: Node, kind: type[exp.And | exp.Or]) -> list[Node]:

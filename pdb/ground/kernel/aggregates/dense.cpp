@@ -6,8 +6,8 @@ namespace {
 constexpr size_t kAtOnce = 8;
 
 // `in` must be readable from kAtOnce places before it.
-ALSO_FOR("avx2") void add_shifted(double* __restrict out, const double* __restrict in,
-                                          size_t n, const double* __restrict factors) {
+ALSO_FOR("avx2") void add_shifted(double* __restrict out, const double* __restrict in, size_t n,
+                                  const double* __restrict factors) {
   for (size_t i = 0; i < n; ++i) {
     double sum = out[i];
     for (size_t shift = 0; shift < kAtOnce; ++shift) sum += factors[shift] * *(in + i - shift);

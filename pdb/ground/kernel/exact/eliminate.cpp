@@ -323,7 +323,8 @@ class Eliminator {
 
 }  // namespace
 
-Schedule::Schedule(const Formula& formula, const Budget& budget) : network(make_network(formula, true)) {
+Schedule::Schedule(const Formula& formula, const Budget& budget)
+    : network(make_network(formula, true)) {
   const double ticks_per_cell = 1 + std::pow(4, network.flags) / 8;
   order = find_order(network, ticks_per_cell / 5, budget);
   ticks =

@@ -139,8 +139,8 @@ bool is_recordable(const Network& network) {
   return network.flags == 1 && !std::count(network.nodes.begin(), network.nodes.end(), kNone);
 }
 
-uint32_t record_elimination(const Formula& formula, const Schedule& schedule, DiagramBuilder& builder,
-                            const std::function<void(double)>& report) {
+uint32_t record_elimination(const Formula& formula, const Schedule& schedule,
+                            DiagramBuilder& builder, const std::function<void(double)>& report) {
   worker().counts.width = std::max<uint64_t>(worker().counts.width, schedule.order.width);
   return Recorder(formula, schedule, builder).run(report);
 }

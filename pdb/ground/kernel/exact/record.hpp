@@ -14,7 +14,7 @@ namespace probdb {
 bool is_recordable(const Network& network);
 
 // `report` is told from time to time what share of the cells is done.
-uint32_t record_elimination(const Formula& formula, const Schedule& schedule, DiagramBuilder& builder,
-                            const std::function<void(double)>& report);
+uint32_t record_elimination(const Formula& formula, const Schedule& schedule,
+                            DiagramBuilder& builder, const std::function<void(double)>& report);
 
 }  // namespace probdb

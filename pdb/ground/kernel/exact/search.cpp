@@ -145,11 +145,12 @@ class Search::Descent {
     if (budget_.left() < 0) return void(gave_up_ = !tolerance_);
     if (tolerance_ && frame.weight * frame.known.gap() < *tolerance_) return;
     ++worker().counts.nodes;
-    if (tolerance_ && frame.formula.size() < 1000) frame.schedule = Schedule(frame.formula, Budget(0));
+    if (tolerance_ && frame.formula.size() < 1000)
+      frame.schedule = Schedule(frame.formula, Budget(0));
     if (is_cheap(frame)) return solve(frame);
     if (!divide(frame)) {
-      decide(frame,
-             tolerance_ ? heaviest_variable(frame.formula, weights_) : widest_variable(frame.schedule));
+      decide(frame, tolerance_ ? heaviest_variable(frame.formula, weights_)
+                               : widest_variable(frame.schedule));
       if (!tolerance_ && !decision_pays(frame)) {
         frame.callees.clear();
         gave_up_ = frame.schedule.ticks > budget_.left();
@@ -171,8 +172,8 @@ class Search::Descent {
       frame.node = record_elimination(frame.formula, frame.schedule, *builder_, report);
       return void(frame.known.exact = true);
     }
-    frame.known =
-        Interval::point(eliminate(frame.formula, weights_, frame.schedule, search_.unlimited_range_));
+    frame.known = Interval::point(
+        eliminate(frame.formula, weights_, frame.schedule, search_.unlimited_range_));
   }
 
   void prepare(Frame& frame) {
