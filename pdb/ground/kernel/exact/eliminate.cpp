@@ -213,7 +213,8 @@ class Eliminator {
   }
 
   void apply_factor(const Input& input, size_t n) {
-    const auto [flags, condition] = network_.effects[input.index];
+    const auto [own_flags, condition] = network_.effects[input.index];
+    const auto flags = own_flags;  // in C++17, a lambda cannot capture a structured binding
     const Bernoulli<Number> share = condition == kTrue
                                         ? Bernoulli<Number>::certain(true)
                                         : converted(formula_.chance(condition, weights_));
