@@ -43,15 +43,16 @@ class _Deadline:
         self.lock = threading.Lock()
 
     def watch(self, thread: int, finished: threading.Event) -> None:
-        while not finished.wait(min(max(self.cut_off - monotonic(), _RETRY_SECONDS), 3600)):
+        while self.is_enforced:
+            finished.wait(min(max(self.cut_off - monotonic(), _RETRY_SECONDS), 3600))
             with self.lock:
-                if self.unwinding or finished.is_set() or monotonic() < self.cut_off:
+                if self.unwinding or not self.is_enforced or monotonic() < self.cut_off:
                     continue
                 if self.cancel:
                     self.cancel()
                 else:
                     self.unwinding = True
-                    _raise_in(thread, Expired)
+                    _expire(thread)
 
 
 _current: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
@@ -86,10 +87,12 @@ def enforced() -> Iterator[None]:
         yield
         check()
     finally:
+        # An exception that is on its way lands within these lines. To withdraw it would leave
+        # Python 3.11 looking for it ever after, and under a profiler looping.
+        deadline.is_enforced = False
         with deadline.lock:
-            finished.set()
             deadline.unwinding = True
-            _raise_in(thread, None)
+            finished.set()
 
 
 @contextmanager
@@ -153,10 +156,7 @@ def limit_and_remedy() -> str:
     return f"the deadline of {deadline.seconds:g} s. Raise it with deadline= (None lifts it)."
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """None withdraws an exception that the thread has not met yet."""
+def _expire(thread: int) -> None:
     import ctypes
 
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(
-        ctypes.c_ulong(thread), error and ctypes.py_object(error)
-    )
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Expired))

@@ -10,13 +10,13 @@ from typing import Any
 
 import duckdb
 
-from ..common import deadline
 from ..common.answers import Answers, Bounds
 from ..common.columns import Positions, Values, descending, listed, to_rows
 from ..common.options import Options
 from ..errors import QueryError
 from ..parse.statement import Cell, Cutoff, Ordering, Statement
 from ..parse.values import family
+from ..storage.duck import scratch_database
 from .expectations import as_number, expectations
 
 _COMPARISONS = {
@@ -32,7 +32,6 @@ _ROUNDING = 1e-13
 _NOISE = 1e-15
 # Up to this many rows, numbers lose their noise, and equal ones go by their rows' values.
 _FEW_ROWS = 2000
-_ISOLATED: dict[str, Any] = {"enable_external_access": False, "threads": 1}
 
 
 def finish(statement: Statement, answers: list[Answers], options: Options) -> Answers:
@@ -170,7 +169,7 @@ def _evaluate(statement: Statement, wide: Answers, sql: str) -> list[Any]:
             values.append([c if is_value or c is None else float(c) for c in cells])
     select = f"SELECT {sql} FROM (SELECT {', '.join(columns)}) ORDER BY position"
     try:
-        with duckdb.connect(config=_ISOLATED) as scratch, deadline.cancelling(scratch.interrupt):
+        with scratch_database() as scratch:
             return [value for (value,) in scratch.execute(select, values).fetchall()]
     except duckdb.Error as error:
         raise QueryError(str(error).partition("\n")[0]) from None

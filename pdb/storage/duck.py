@@ -292,6 +292,14 @@ def _room_for(key: Hashable) -> list[Any]:
     return []
 
 
+@contextmanager
+def scratch_database() -> Iterator[Connection]:
+    """One that can see nothing else, and raises DuckDB's own errors."""
+    isolated: dict[str, Any] = {"enable_external_access": False, "threads": 1}
+    with duckdb.connect(config=isolated) as scratch, deadline.cancelling(scratch.interrupt):
+        yield scratch
+
+
 def temporary_name() -> str:
     return f"probdb_temporary_{next(_serial_numbers)}"
 

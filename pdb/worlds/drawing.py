@@ -12,11 +12,13 @@ from contextlib import ExitStack
 import duckdb
 from sqlglot import exp
 
+from ..common.columns import listed
 from ..errors import QueryError
 from ..logic.aggregation import PerWorld
-from ..logic.schema import ROW_ID, Table
+from ..logic.schema import ROW_ID, Column, Table
 from ..sql import trees
 from ..sql.quoting import quote, quote_each
+from ..storage.duck import scratch_database
 from ..storage.engine import Engine
 
 WORLD, ROW = "probdb_world", "probdb_row"
@@ -25,6 +27,7 @@ _BITS = 53
 _FEW_ROWS = 5000
 _ROWS_AT_ONCE = 250_000
 _TRIED_BOTH_WAYS = 8
+_RANGE_COLUMNS = [Column(f"probdb_{name}", "UBIGINT") for name in ("key", "first", "last")]
 
 
 class Worlds:
@@ -36,16 +39,6 @@ class Worlds:
 
     def draw(self, count: int) -> list[int]:
         return [self._rng.getrandbits(64) for _ in range(count)]
-
-    def present(self, table: Table, world: str) -> str:
-        """What follows FROM for the table's rows in one world."""
-        return table.source if table.certain else f"{self.copy_of(table)} WHERE {self.holds(world)}"
-
-    @staticmethod
-    def holds(world: str) -> str:
-        """Whether a row of a copy is present."""
-        toss = f"(hash(xor(probdb_key, {world}::UBIGINT)) >> {64 - _BITS})"
-        return f"({toss} BETWEEN probdb_first AND probdb_last)"
 
     def copy_of(self, table: Table) -> str:
         """Its possible rows, with their keys and ranges, and with their ids as ROW."""
@@ -78,9 +71,10 @@ class Worlds:
         )
 
 
-def each_of(worlds: Sequence[int]) -> str:
-    """A table of them, for a FROM clause."""
-    return f"unnest({list(worlds)}::UBIGINT[]) AS probdb_worlds({WORLD})"
+def is_present(world: str) -> str:
+    """Whether a row of a copy is, in a world."""
+    toss = f"(hash(xor(probdb_key, {world}::UBIGINT)) >> {64 - _BITS})"
+    return f"({toss} BETWEEN probdb_first AND probdb_last)"
 
 
 class Results:
@@ -88,56 +82,69 @@ class Results:
 
     def __init__(self, engine: Engine, table: Table, worlds: Worlds, stored: ExitStack) -> None:
         assert isinstance(table.definition, PerWorld)
-        self._engine, self._definition, self._worlds = engine, table.definition, worlds
+        self._engine, self._definition = engine, table.definition
+        tables = [atom.table for atom in self._definition.reads]
+        self._sources = [each.source if each.certain else worlds.copy_of(each) for each in tables]
         typed = (f"NULL::{column.type} AS {column.name}" for column in table.columns)
         empty = f"SELECT 0::UBIGINT AS {WORLD}, {', '.join(typed)} LIMIT 0"
         self.name = stored.enter_context(engine.temporary(empty))
-        copies = (worlds.copy_of(a.table) for a in self._definition.reads if not a.table.certain)
+        copies = (worlds.copy_of(each) for each in tables if not each.certain)
         size = sum(engine.rows(f"SELECT count(*) FROM {copy}")[0][0] for copy in copies)
         self._at_once = _ROWS_AT_ONCE // max(size, 50)
-        if size > _FEW_ROWS or not self._decorrelates():
+        if size > _FEW_ROWS or not self._decorrelates(worlds.draw(_TRIED_BOTH_WAYS)):
             self._at_once = 1
 
     def add(self, worlds: Sequence[int]) -> Iterator[int]:
         """Yields the size of each batch, once it is done."""
         for start in range(0, len(worlds), self._at_once):
             batch = worlds[start : start + self._at_once]
-            select = self._together(batch) if self._at_once > 1 else self._alone(batch[0])
+            if self._at_once > 1:
+                select = self._together(batch, self._sources)
+            else:
+                select = self._alone(batch[0], self._sources)
             self._engine.rows(f"INSERT INTO {self.name} {select}")
             yield len(batch)
 
-    def _alone(self, world: int) -> str:
-        return f"SELECT {world}::UBIGINT, * FROM ({self._in(str(world))})"
+    def _alone(self, world: int, sources: Sequence[str]) -> str:
+        return f"SELECT {world}::UBIGINT, * FROM ({self._in(str(world), sources)})"
 
-    def _together(self, worlds: Sequence[int]) -> str:
-        return f"FROM {each_of(worlds)}, LATERAL ({self._in(WORLD)})"
+    def _together(self, worlds: Sequence[int], sources: Sequence[str]) -> str:
+        each = f"unnest({list(worlds)}::UBIGINT[]) AS probdb_worlds({WORLD})"
+        return f"FROM {each}, LATERAL ({self._in(WORLD, sources)})"
 
-    def _in(self, world: str) -> str:
-        reads = self._definition.reads
-        return self._over([self._worlds.present(atom.table, world) for atom in reads])
-
-    def _over(self, sources: Sequence[str]) -> str:
-        tables = (
-            f"{PerWorld.name_of(place)} AS NOT MATERIALIZED "
-            f"(SELECT {quote_each(c.name for c in atom.columns) or 1} FROM {source})"
-            for place, (atom, source) in enumerate(
-                zip(self._definition.reads, sources, strict=True)
-            )
-        )
+    def _in(self, world: str, sources: Sequence[str]) -> str:
+        tables = []
+        for place, (atom, source) in enumerate(zip(self._definition.reads, sources, strict=True)):
+            columns = quote_each(column.name for column in atom.columns) or 1
+            present = "" if atom.table.certain else f" WHERE {is_present(world)}"
+            rows = f"SELECT {columns} FROM {source}{present}"
+            tables.append(f"{PerWorld.name_of(place)} AS NOT MATERIALIZED ({rows})")
         return f"WITH {', '.join(tables)} FROM ({self._definition.sql})"
 
-    def _decorrelates(self) -> bool:
-        """Whether DuckDB can run many worlds as one query, and then gives each the same rows."""
-        rows = (
-            ", ".join(f"NULL::{column.type} AS {quote(column.name)}" for column in atom.columns)
-            for atom in self._definition.reads
-        )
-        sources = [f"(SELECT {row or 1} FROM range(2) n(n) WHERE n = {WORLD})" for row in rows]
-        try:  # elsewhere, since a failure would abort the transaction
-            with duckdb.connect(config={"enable_external_access": False, "threads": 1}) as scratch:
-                scratch.execute(f"EXPLAIN FROM {each_of([0, 1])}, LATERAL ({self._over(sources)})")
+    def _decorrelates(self, worlds: Sequence[int]) -> bool:
+        """Whether DuckDB can run many worlds as one query, and then gives each the same rows.
+
+        That may depend on the data. It is tried on a copy, as a failure would end the transaction.
+        """
+        names = [f"t{place}" for place in range(len(self._sources))]
+        try:
+            with scratch_database() as scratch:
+                for atom, source, name in zip(
+                    self._definition.reads, self._sources, names, strict=True
+                ):
+                    columns = [*atom.columns, *(() if atom.table.certain else _RANGE_COLUMNS)]
+                    select = f"SELECT {quote_each(c.name for c in columns)} FROM {source}"
+                    values = self._engine.columns(f"{select} LIMIT {_FEW_ROWS}")
+                    cells = (f"unnest(?::{c.type}[]) AS {quote(c.name)}" for c in columns)
+                    scratch.execute(
+                        f"CREATE TABLE {name} AS SELECT {', '.join(cells)}",
+                        list(map(listed, values)),
+                    )
+                ways = [
+                    self._together(worlds, names),
+                    " UNION ALL ".join(self._alone(w, names) for w in worlds),
+                ]
+                together, alone = (set(map(repr, scratch.execute(sql).fetchall())) for sql in ways)
         except duckdb.Error:
             return False
-        worlds = self._worlds.draw(_TRIED_BOTH_WAYS)
-        alone = [row for world in worlds for row in self._engine.rows(self._alone(world))]
-        return set(map(repr, alone)) == set(map(repr, self._engine.rows(self._together(worlds))))
+        return together == alone

@@ -12,7 +12,7 @@ from ..ground.lineage import Gate
 from ..ground.meter import limits_of
 from ..logic.query import Query
 from ..storage.engine import Engine
-from .drawing import ROW, WORLD, Worlds
+from .drawing import ROW, WORLD, Worlds, is_present
 
 _CONNECTIVES = {Gate.AND: and_, Gate.OR: or_, Gate.XOR: xor, Gate.NOT: xor}
 
@@ -32,8 +32,7 @@ class Evidence:
         """Those in which it holds. Each node's value has a bit for every world."""
         lineage, values = self._lineage, list[int]()
         for table, ids in self._row_ids.items():
-            holds = self._worlds.holds(WORLD)
-            bits = f"string_agg(CAST({holds} AS INT), '' ORDER BY place DESC)"
+            bits = f"string_agg(CAST({is_present(WORLD)} AS INT), '' ORDER BY place DESC)"
             each = f"unnest({list(worlds)}::UBIGINT[]) WITH ORDINALITY AS w({WORLD}, place)"
             rows = f"(FROM {self._worlds.copy_of(table)} WHERE {ROW} IN {ids.tolist()})"
             sql = f"SELECT {ROW}, {bits} FROM {rows}, {each} GROUP BY 1"

@@ -1,6 +1,8 @@
 """Each call here would take hours, so coming back at all shows that the deadline works."""
 
 import contextlib
+import subprocess
+import sys
 import threading
 import time
 
@@ -102,3 +104,11 @@ def test_a_deadline_that_was_dropped_is_raised_again():
             spin()
         spin()
         pytest.fail("The deadline was lost.")
+
+
+def test_a_deadline_can_be_profiled():
+    code = """if True:
+        import cProfile, probdb
+        print(cProfile.Profile().runcall(probdb.connect().query, "SELECT 1", deadline=30).rows)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert done.stdout == "[(1, 1.0)]\n"

@@ -21,6 +21,11 @@ def test_random_queries_agree_with_every_world(tester, seed):
 # Paste what `make fuzz` prints.
 FOUND = [
     Case(
+        "SELECT a FROM u WHERE NOT EXISTS (SELECT 'v' FROM s GROUP BY a, b HAVING count(*) = 1)",
+        {"s": Table(), "u": Table()},
+        {"method": "approx", "margin": 0.2, "seed": 1},
+    ),
+    Case(
         "SELECT a FROM s WHERE EXISTS (SELECT 1 FROM u WHERE m = b HAVING count(*) > 0)",
         {"s": Table(rows=((2, -1, 0.5),)), "u": Table(rows=((1, -0.5, "U", 0.5),))},
     ),
