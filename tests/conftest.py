@@ -1,3 +1,5 @@
+import signal
+
 import duckdb
 import pytest
 
@@ -6,6 +8,11 @@ from probdb.load import loading
 from probdb.load.request import LoadOptions
 from probdb.storage.catalog import Catalog
 from probdb.storage.duck import DuckDBEngine
+
+
+def pytest_configure():
+    # A run in the background inherits an ignored SIGINT, and tests of Ctrl-C would never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """The shell on a pseudo-terminal. Tests wait for what the screen shows, never for a time."""
 
 import os
-import signal
 import stat
 import sys
 import time
@@ -26,8 +25,6 @@ class Terminal:
             env=inherited | fixed | {"PROMPT_TOOLKIT_NO_CPR": "1"} | environment,
             dimensions=(100, 60),
             encoding="utf-8",
-            # A test run in the background would hand down an ignored SIGINT.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         self.process.delaybeforesend = None
 
