@@ -12,7 +12,7 @@ constexpr size_t kNodesPerCheck = 1 << 14;
 // The same node for several members of a batch, side by side for vector instructions. Only a SUM
 // can lose digits, and a diagram without one is a third smaller without the bound on that.
 template <size_t width, bool has_error>
-struct Lanes {
+struct alignas(8 * width) Lanes {  // so that no vector straddles two cache lines
   static constexpr size_t kWidth = width;
   std::array<double, width * (2 + has_error)> numbers;
 
@@ -44,6 +44,12 @@ struct Lanes {
       set(i, p * a.yes(i) + q * b.yes(i), p * a.no(i) + q * b.no(i),
           p * a.error(i) + q * b.error(i) + test.error(i) * gap);
     }
+  }
+  void become_either(const Lanes& a, const Lanes& b) {
+    VECTORISE
+    for (size_t i = 0; i < width; ++i)
+      set(i, a.yes(i) + a.no(i) * b.yes(i), a.no(i) * b.no(i),
+          a.no(i) * b.error(i) + a.error(i) * (b.no(i) + b.error(i)));
   }
 };
 
@@ -115,6 +121,8 @@ ALSO_FOR("avx2") void pass_up(const Diagram& diagram, const Places& places, size
     Value& out = values[places.of(node)];
     if (op == Op::kDecision) {
       out.become_choice(variables[diagram.labels[node]], values[below[1]], values[below[0]]);
+    } else if (op == Op::kOr && below.size() == 2) {  // the commonest gate, by far
+      out.become_either(values[below[0]], values[below[1]]);
     } else if (op == Op::kAnd || op == Op::kOr) {
       const Value* rest = &(op == Op::kAnd ? always : never);
       Value partial;
@@ -198,7 +206,7 @@ RootValues evaluate(const Diagram& diagram, const Batch& batch) {
   if (batch.members <= 2) return evaluate_all<Single>(diagram, batch);
   const bool has_sums = std::count(diagram.ops.begin(), diagram.ops.end(), uint8_t(Op::kSum));
   return has_sums ? evaluate_all<Lanes<4, true>>(diagram, batch)
-                  : evaluate_all<Lanes<4, false>>(diagram, batch);
+                  : evaluate_all<Lanes<8, false>>(diagram, batch);
 }
 
 Gradient differentiate(const Diagram& diagram, const Batch& batch, Span<double> weights) {

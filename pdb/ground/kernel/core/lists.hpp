@@ -74,7 +74,8 @@ inline Vec<uint32_t> indices(size_t n) {
   return all;
 }
 
-inline void sort_distinct(Vec<uint32_t>& items) {
+template <class T>
+void sort_distinct(Vec<T>& items) {
   if (!std::is_sorted(items.begin(), items.end())) std::sort(items.begin(), items.end());
   items.erase(std::unique(items.begin(), items.end()), items.end());
 }

@@ -72,6 +72,27 @@ class Reader {
   Interner nodes_;
 };
 
+// Whether the graph of facts has a k-core, and so a treewidth of k or more. On a dense network,
+// this is known long before the search for an order would fail.
+bool has_core(const Rules& rules, uint32_t k) {
+  Vec<std::pair<uint32_t, uint32_t>> links;
+  for (const Rules::Rule& rule : rules.rules)
+    if (rule.premise != kNone && rule.premise != rule.head)
+      links.push_back(std::minmax(rule.head, rule.premise));
+  sort_distinct(links);
+  const Lists neighbours = Lists::grouped(rules.vertices.size(), [&](auto emit) {
+    for (const auto& [a, b] : links) emit(a, b), emit(b, a);
+  });
+  spend(50 * links.size());
+  Vec<uint32_t> degrees, peeled;
+  for (uint32_t vertex = 0; vertex < neighbours.size(); ++vertex)
+    if (degrees.emplace_back(uint32_t(neighbours[vertex].size())) < k) peeled.push_back(vertex);
+  for (size_t i = 0; i < peeled.size(); ++i)
+    for (uint32_t other : neighbours[peeled[i]])
+      if (degrees[other]-- == k) peeled.push_back(other);
+  return peeled.size() < neighbours.size();
+}
+
 // Unlike dense tables, two sparse ones cost the product of their sizes to multiply.
 double transitions(const Order& order) {
   if (!order.complete()) return order.cells;
@@ -121,6 +142,8 @@ Rules::Rules(const Lineage& program, Span<int32_t> wanted, const Budget& budget)
   for (int32_t root : wanted) roots.push_back(reader.literal(root));
   if (program.evidence >= 0) evidence = reader.literal(program.evidence);
   reader.define_all();
+  const double widest = std::log(std::max(2.0, budget.left())) / std::log(kStatesPerVertex);
+  if (has_core(*this, uint32_t(std::min<double>(kFactSlots, std::ceil(widest))))) throw TooWide();
   sort_distinct(reader.read_facts);
   if (reader.read_facts.size() <= kMostKept) {
     for (Vertex& vertex : vertices) vertex.is_guessed = !vertex.is_fact;
