@@ -26,14 +26,14 @@ def filled(db, rows, exclusive):
 def test_a_model_is_the_query_as_a_function(shared_db, text, exclusive, given):
     model = filled(shared_db, ROWS, exclusive).prepare(text, given=given)
     rng = np.random.default_rng(0)
-    batch = rng.uniform(0.05, 0.45, (3, len(model.rows)))
-    changed = dict(zip((row for _, row in model.rows), batch[2].tolist(), strict=True))
+    batch = rng.uniform(0.05, 0.45, (11, len(model.rows)))
+    changed = dict(zip((row for _, row in model.rows), batch[-1].tolist(), strict=True))
     rows = [(a, b, changed.get((a, b), 0.1)) for a, b, _ in ROWS]
     again = {
         row[:-1]: row[-1] for row in filled(shared_db, rows, exclusive).query(text, given=given)
     }
     wanted = [again.get(answer, 0) for answer in model.answers]
-    assert model.evaluate(batch)[2] == pytest.approx(wanted, rel=1e-9)
+    assert model.evaluate(batch)[-1] == pytest.approx(wanted, rel=1e-9)
     weights, steps = rng.normal(size=len(model.answers)), 1e-6 * np.eye(len(model.rows))
     slopes = (model.evaluate(batch[0] + steps) - model.evaluate(batch[0] - steps)) @ weights / 2e-6
     assert model.gradient(batch[0], weights) == pytest.approx(slopes, abs=1e-6)
