@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import chain
 from statistics import geometric_mean
 
 import numpy as np
@@ -99,6 +100,24 @@ def reach():
     print_table(["Query", "probdb", "Peer", "Its time", "Speed-up"], rows)
 
 
+def uncertain_tpch(folder):
+    chance = workloads.chance("t", 1)
+    connection, db = connected(
+        {path.stem: f"SELECT *, {chance} FROM '{path}' t" for path in folder.glob("*.parquet")}
+    )
+    for certain in ("nation", "region"):
+        db.declare(certain, prob=None)
+        db.execute(f"ALTER TABLE {certain} DROP p")
+    return connection, db
+
+
+def with_expectations(text):
+    select = sqlglot.parse_one(text, "duckdb")
+    for call in [call for item in select.expressions for call in item.find_all(exp.AggFunc)]:
+        call.replace(exp.Anonymous(this="expected", expressions=[call.copy()]))
+    return select.sql("duckdb")
+
+
 def aggregates():
     from fast_poibin import PoiBin
 
@@ -120,24 +139,29 @@ def aggregates():
         label = "`HAVING sum(v) > 300`, 2 million rows in 100,000 groups"
         yield label, "The plain query", *side_by_side(*works, 7)
 
-    print_table(["Query", "Beside", "probdb", "Its time", "Ratio"], rows())
+    def expectations():
+        workloads.generate_tpch()
+        connection, db = uncertain_tpch(workloads.TPCH)
+        texts = dict(workloads.tpch_queries())
+
+        def row(number):
+            select = sqlglot.parse_one(texts[number], "duckdb")
+            select.set("expressions", [item for item in select.selects if not item.find(exp.Avg)])
+            text = with_expectations(plain := select.sql("duckdb"))
+            works = lambda: db.query(text).rows, lambda: connection.execute(plain).fetchall()
+            return f"TPC-H {number} with `expected()`", "The plain query", *side_by_side(*works, 5)
+
+        yield from map(row, (1, 3, 5, 6, 10))
+
+    print_table(["Query", "Beside", "probdb", "Its time", "Ratio"], chain(rows(), expectations()))
 
 
 def tpch():
     workloads.generate_tpch(folder := workloads.TPCH.with_name("tpch-small"), 0.01)
-    chance = workloads.chance("t", 1)
-    connection, db = connected(
-        {path.stem: f"SELECT *, {chance} FROM '{path}' t" for path in folder.glob("*.parquet")}
-    )
-    for certain in ("nation", "region"):
-        db.declare(certain, prob=None)
-        db.execute(f"ALTER TABLE {certain} DROP p")
+    connection, db = uncertain_tpch(folder)
 
     def row(number, text):
-        select = sqlglot.parse_one(text, "duckdb")
-        for call in [call for item in select.expressions for call in item.find_all(exp.AggFunc)]:
-            call.replace(exp.Anonymous(this="expected", expressions=[call.copy()]))
-        mine, result = timed(db.query, select.sql("duckdb"), margin=0.05, seed=1)
+        mine, result = timed(db.query, with_expectations(text), margin=0.05, seed=1)
         (plain,) = medians(lambda: connection.execute(text).fetchall())
         way = {"lifted": "Exact, lifted", "dldd": "Exact, grounded"}.get(result.method, "Sampled")
         return number, way, duration(mine), duration(plain), f"{mine / plain:,.0f}×"

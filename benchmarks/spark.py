@@ -1,4 +1,4 @@
-"""Prints the table of docs/spark.md, from a Spark on two local cores: python benchmarks/spark.py"""
+"""Prints the Spark table of docs/benchmarks.md, from two local cores."""
 
 import os
 import re
