@@ -30,6 +30,9 @@ class _Term(NamedTuple):
 
 def expectations(statement: Statement, answers: list[Answers], options: Options) -> Answers:
     """For each group, its values and then one total per query. The bounds are those of the last."""
+    if _are_summed_together(statement, answers):
+        *others, final = (part.probabilities for part in answers)
+        return replace(summary(answers), values=[*answers[0].values, *others], probabilities=final)
     groups: dict[Any, Row] = {} if statement.group_types else {(): ()}
     totals, reducers = [], []
     for how, query, part in zip(statement.moments, statement.queries, answers, strict=True):
@@ -58,6 +61,17 @@ def expectations(statement: Statement, answers: list[Answers], options: Options)
         bounds = Bounds(last, last)
     values = [*to_columns(list(groups.values()), len(statement.group_types)), *earlier]
     return replace(summary(answers), values=values, probabilities=last, bounds=bounds)
+
+
+def _are_summed_together(statement: Statement, answers: list[Answers]) -> bool:
+    """Whether one safe plan has given every total, in rows that are the groups."""
+    return bool(statement.group_types) and all(
+        how.is_linear
+        and part.method == "lifted"
+        and part.values is answers[0].values
+        and len(part.values) < len(query.head)
+        for how, query, part in zip(statement.moments, statement.queries, answers, strict=True)
+    )
 
 
 def _refuse_cancelling_estimates(sums: Iterable[list[_Term]]) -> None:

@@ -65,8 +65,7 @@ def answer(task: Task) -> Answers:
 
 def _routed(task: Task) -> Answers:
     task = task.with_stable_copies()
-    each = [route(task, query, moment) for query, moment in task.parts()]
-    return finish(task.statement, each, task.options)
+    return finish(task.statement, route(task), task.options)
 
 
 def _from_sampled_worlds(task: Task) -> Answers:

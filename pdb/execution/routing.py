@@ -17,7 +17,7 @@ from ..common.answers import Answers
 from ..common.columns import listed
 from ..common.options import Options
 from ..errors import LimitError, LineageTooLarge, UnsafeQueryError
-from ..lifted.route import Planned, answer_by_plan, answer_given
+from ..lifted.route import Planned, answer_by_plan, answer_given, totals_by_plan
 from ..logic.aggregation import aggregations
 from ..logic.formula import conjunction
 from ..logic.query import Query
@@ -35,8 +35,30 @@ _FEW_ROWS = 20_000
 _BRIEF_SECONDS = 2
 
 
-def route(task: Task, query: Query, moment: Moment | None) -> Answers:
-    """The answers to one of a task's queries: at least those that can reach its result."""
+def route(task: Task) -> list[Answers]:
+    """The answers to each of a task's queries: at least those that can reach its result."""
+    return _in_one_pass(task) or [_route(task, query, moment) for query, moment in task.parts()]
+
+
+def _in_one_pass(task: Task) -> list[Answers] | None:
+    """Expected counts and sums over the same rows, if those have a safe plan."""
+    (query, *others), moments = task.statement.queries, task.statement.moments
+    if set(others) != {query} or not all(moment.is_linear for moment in moments):
+        return None
+    if task.options.numbers != "float" or any(table.symbolic for table in query.tables):
+        return None
+    if task.given or moments[0].groups == len(query.head) or aggregations(query.body):
+        return None
+    started = perf_counter()
+    plans = try_deciding(query) and checked_plans(task.engine, query, task.options, None)
+    planned = perf_counter()
+    if not (plans and (found := totals_by_plan(task.engine, plans[0], moments))):
+        return None
+    seconds = {"planning": planned - started, "running SQL": perf_counter() - planned}
+    return [replace(found[0], seconds=seconds), *found[1:]]
+
+
+def _route(task: Task, query: Query, moment: Moment | None) -> Answers:
     statement, options = task.statement, task.options
     if options.numbers != "float":
         task.engine.require(f'numbers="{options.numbers}"')

@@ -13,7 +13,7 @@ from ..arithmetic import decimals
 from ..arithmetic import numbers as stored
 from ..arithmetic.algebra import Rationals, Symbols
 from ..common.answers import Answers
-from ..common.columns import Row, has_null, listed
+from ..common.columns import Row, Values, has_null, listed
 from ..common.options import Numbers, Options
 from ..errors import impossible_evidence
 from ..logic.query import Query
@@ -44,13 +44,22 @@ def answer_by_plan(
     """The possible answers, at least those that the options keep, or else their `total`s."""
     if options.numbers != "float":
         return _answers(planned, _exact(engine, planned, options.numbers))
-    cuts = options.top, options.threshold, total
-    many = any(table.large for table in planned.query.tables) and bool(planned.query.head)
-    columns = engine.columns(_sql(engine, planned, selections.answers_or_doubts, *cuts), many)
+    columns = _columns(engine, planned, options, (total,) if total else ())
     answers = Answers.of_columns(columns, "lifted")
     if has_null(answers.probabilities):
         return _answers(planned, _as_floats(_refined(engine, planned)))
     return answers
+
+
+def totals_by_plan(
+    engine: Engine, planned: Planned, totals: tuple[Moment, ...]
+) -> list[Answers] | None:
+    """Several sums over the same answers, in one pass. None if floats do not serve them all."""
+    columns = _columns(engine, planned, Options(), totals)
+    groups, sums = columns[: -len(totals)], list(map(listed, columns[-len(totals) :]))
+    if any(map(has_null, sums)):
+        return None
+    return [Answers(groups, column, "lifted") for column in sums]
 
 
 def answer_given(engine: Engine, joint: Planned, evidence: Planned, options: Options) -> Answers:
@@ -109,6 +118,14 @@ def statement(
     select = selection(values, *more)
     select.set("with_", exp.With(expressions=values.definitions))
     return select
+
+
+def _columns(
+    engine: Engine, planned: Planned, options: Options, totals: tuple[Moment, ...]
+) -> list[Values]:
+    cuts = options.top, options.threshold, totals
+    many = any(table.large for table in planned.query.tables) and bool(planned.query.head)
+    return engine.columns(_sql(engine, planned, selections.answers_or_doubts, *cuts), many)
 
 
 def _answers(planned: Planned, pairs: Pairs) -> Answers:

@@ -33,7 +33,7 @@ def plain_answers(values: Valuation, names: Sequence[str] | None) -> exp.Select:
 
 
 def answers_or_doubts(
-    values: Valuation, top: int | None, threshold: float | None, total: Moment | None
+    values: Valuation, top: int | None, threshold: float | None, totals: tuple[Moment, ...]
 ) -> exp.Select:
     """A doubtful answer or total has NULL for its number, and comes first."""
     kept = _possible(threshold)
@@ -41,8 +41,8 @@ def answers_or_doubts(
     if values.bounded:
         kept = trees.any_of([kept, _doubtful(values)])
         number = exp.Case(ifs=[exp.If(this=_doubtful(values), true=exp.Null())], default=number)
-    if total is not None and total.groups < len(values.columns):
-        return _totals(values, number, kept, total)
+    if totals and totals[0].groups < len(values.columns):
+        return _totals(values, number, kept, totals)
     select = _listed(values, number, kept)
     if top is not None and values.columns:
         select.args["order"].meta[OPTIONAL_ORDER] = False
@@ -76,22 +76,28 @@ def _listed(values: Valuation, number: Tree, kept: Tree) -> exp.Select:
     return select
 
 
-def _totals(values: Valuation, number: Tree, kept: Tree, total: Moment) -> exp.Select:
-    groups = values.columns[: total.groups]
-    if total.weight is not None:
+def _totals(values: Valuation, number: Tree, kept: Tree, totals: tuple[Moment, ...]) -> exp.Select:
+    def term(total: Moment) -> Tree:
+        if total.weight is None:
+            return number.copy()
         weight = trees.cast(trees.field(values.columns[total.weight]), "DOUBLE")
-        number = trees.call("coalesce", weight, trees.literal(0.0)) * number
-    terms = select_from(values.name, [*map(trees.field, groups), trees.named(number, "term")])
-    terms.set("where", exp.Where(this=kept))
-    term = trees.field("term")
-    # A doubtful term is NULL. An infinite one is left to Python too, as engines differ on it.
-    finite = trees.call("count_if", trees.call("isfinite", term))
-    sure = exp.If(this=finite.eq(exp.Count(this=exp.Star())), true=trees.call("fsum", term.copy()))
-    select = select_from(terms, [*map(trees.field, groups), exp.Case(ifs=[sure])])
+        return trees.call("coalesce", weight, trees.literal(0.0)) * number.copy()
+
+    def sum_of(name: str) -> Tree:
+        # A doubtful term is NULL. An infinite one is left to Python too, as engines differ on it.
+        finite = trees.call("count_if", trees.call("isfinite", trees.field(name)))
+        is_sure = finite.eq(exp.Count(this=exp.Star()))
+        return exp.Case(ifs=[exp.If(this=is_sure, true=trees.call("fsum", trees.field(name)))])
+
+    groups = values.columns[: totals[0].groups]
+    terms = {f"term{i}": term(total) for i, total in enumerate(totals)}
+    named = [trees.named(tree, name) for name, tree in terms.items()]
+    rows = select_from(values.name, [*map(trees.field, groups), *named]).where(kept, copy=False)
+    select = select_from(rows, [*map(trees.field, groups), *map(sum_of, terms)])
     if groups:
         select.set("group", exp.Group(expressions=list(map(trees.field, groups))))
     select.set("having", exp.Having(this=exp.Count(this=exp.Star()) > trees.literal(0)))
-    select.set("order", _largest_first(len(groups) + 1))
+    select.set("order", _largest_first(len(groups) + len(totals)))
     return select
 
 

@@ -29,5 +29,28 @@ def test_expectations_are_summed_by_group(db):
     assert dict(rows) == pytest.approx(totals)
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "dldd"}, {"numbers": "rational"}])
+def test_several_expectations_share_their_rows(db, options):
+    sums = ["sum(a - 4)", "count(*)", "sum(b)", "count(nullif(a, 3))", "sum(a) FILTER (a > 8)"]
+    weights = [
+        lambda a, b: a - 4,
+        lambda a, b: 1,
+        lambda a, b: b,
+        lambda a, b: a != 3,
+        lambda a, b: a * (a > 8),
+    ]
+    listed = ", ".join(f"expected({each})" for each in sums)
+    rows = db.query(f"SELECT b, {listed} FROM S GROUP BY b ORDER BY b", **options).rows
+    assert [group for group, *_ in rows] == [0, 1, 2]
+    for group, *found in rows:
+        wanted = [sum(w(a, b) * p for a, b, p in ROWS if b == group) for w in weights]
+        assert list(map(float, found)) == pytest.approx(wanted)
+
+
+def test_an_infinite_total_leaves_the_others_right(db):
+    text = "SELECT expected(sum(1 / (a * 1e0))), expected(count(*)) FROM S"
+    assert db.query(text).rows == [(math.inf, pytest.approx(sum(p for _, _, p in ROWS)))]
+
+
 def test_an_infinite_weight_gives_an_infinite_expectation(db):
     assert db.query("SELECT expected(sum(1 / (a * 1e0))) FROM S").rows == [(math.inf,)]

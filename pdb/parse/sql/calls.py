@@ -18,6 +18,7 @@ MOMENTS: dict[str, Literal["mean", "stddev", "quantile"]] = {
     "quantile": "quantile",
 }
 _IS_MOMENT = "is moment"
+_NOT_IN_DUCKDB = ("conf", "expected")  # and to ask it about an unknown name is slow
 
 
 def mark_moments(query: Node, schema: Schema) -> None:
@@ -29,7 +30,7 @@ def mark_moments(query: Node, schema: Schema) -> None:
 
 def is_measure(node: Node) -> bool:
     name = called(node)
-    return name in ("conf", "expected") or (name in MOMENTS and bool(node.meta.get(_IS_MOMENT)))
+    return name in _NOT_IN_DUCKDB or (name in MOMENTS and bool(node.meta.get(_IS_MOMENT)))
 
 
 def measures(node: Node) -> list[Node]:
@@ -57,7 +58,9 @@ def counts_rows(node: Node, schema: Schema) -> bool:
     def counts(part: Node) -> bool:
         if isinstance(part, exp.Except):
             return not part.args.get("distinct")
-        return (name := called(part)) is not None and schema.function_kind(name) == "aggregate"
+        if (name := called(part)) is None or name in _NOT_IN_DUCKDB:
+            return False
+        return schema.function_kind(name) == "aggregate"
 
     return any(map(counts, node.walk()))
 

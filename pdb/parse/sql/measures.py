@@ -51,7 +51,8 @@ class Measures:
         having = tuple(self._filters())
         order = tuple(self._orderings(outputs))
         if self._expects:
-            queries, moments = zip(*map(self._moment, self._numbers), strict=True)
+            parts = self._over_shared_rows() or map(self._moment, self._numbers)
+            queries, moments = zip(*parts, strict=True)
         else:
             queries, moments = (self._query(self._groups),), ()
         names = tuple(name for name, _, _ in self._columns)
@@ -179,6 +180,31 @@ class Measures:
 
     def _query(self, head: list[Variable]) -> Query:
         return as_query(head, self._core.project(head))
+
+    def _over_shared_rows(self) -> list[tuple[Query, Moment]]:
+        """If all are plain expected counts and sums, one query has the weights of them all."""
+        calls = [self._plain_sum(call) for call in self._numbers]
+        if len(calls) < 2 or None in calls:
+            return []
+        weights = [self._weight_of(call) for call in calls if call]
+        head = list(dict.fromkeys([*self._groups, *filter(None, weights)]))
+        body, identity = self._core.count(head)
+        query, groups = as_query(head + identity, body), len(self._groups)
+        return [(query, Moment(groups, head.index(w) if w else None)) for w in weights]
+
+    def _plain_sum(self, call: Node) -> Call | None:
+        if called(call) != "expected" or len(call.expressions) != 1 or call.find(exp.Query):
+            return None
+        argument = bare(call.expressions[0])
+        is_aggregate = aggregates([argument], self._context.schema) == [argument]
+        if not is_aggregate or function_of(argument) not in ("count", "sum"):
+            return None
+        return None if (found := Call.of(argument)).is_distinct else found
+
+    def _weight_of(self, call: Call) -> Variable | None:
+        if call.argument is None:
+            return None
+        return self._weight(call, self._core.values.variable(call.argument, self._core.scope))
 
     def _moment(self, call: Node) -> tuple[Query, Moment]:
         groups, core = list(self._groups), self._core
