@@ -208,4 +208,8 @@ if __name__ == "__main__":
     for unknown in set(chosen) - set(SECTIONS):
         parser.error(f"there is no section {unknown}")
     for name in chosen:
-        SECTIONS[name]()
+        if len(chosen) == 1:
+            SECTIONS[name]()
+        # A process inherits its parent's peak of memory, so each section starts from a small one.
+        elif status := subprocess.run([sys.executable, __file__, name], check=False).returncode:
+            sys.exit(status)

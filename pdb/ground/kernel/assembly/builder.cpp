@@ -8,7 +8,7 @@
 namespace probdb {
 namespace {
 
-constexpr size_t kTermsAtOnce = 1024;
+constexpr size_t kTermsAtOnce = 1024, kRun = 64;
 
 void require(bool condition, const char* fault) {
   if (!condition) throw std::invalid_argument(fault);
@@ -28,8 +28,11 @@ int32_t LineageBuilder::add_node(uint8_t kind, size_t first, size_t last) {
   return int32_t(nodes_.size() - 1);
 }
 
+// Ids tend to come in runs, so a run has neighbouring slots. The odd stride steps over a whole
+// run, and visits every slot in the end.
 uint32_t& LineageBuilder::slot_of(int table, int64_t id) {
-  for (size_t at = scramble(uint64_t(id) * 64 + uint64_t(table));; ++at) {
+  const uint64_t run = uint64_t(id) / kRun * 64 + uint64_t(table);
+  for (size_t at = scramble(run) + uint64_t(id) % kRun;; at += kRun + 1) {
     uint32_t& slot = slots_[at & (slots_.size() - 1)];
     if (slot == kNone || (rows_[slot].id == id && rows_[slot].table == table)) return slot;
   }
@@ -215,7 +218,7 @@ LineageBuilder::Built LineageBuilder::finish(Span<int32_t> roots) const {
   const auto precedes = [](const Row* a, const Row* b) {
     return std::tie(a->table, a->id) < std::tie(b->table, b->id);
   };
-  std::sort(used.begin(), used.end(), precedes);
+  std::stable_sort(used.begin(), used.end(), precedes);  // merging is quick on runs
 
   Built built;
   Nodes numbers(nodes_.size());
