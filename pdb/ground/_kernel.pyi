@@ -20,11 +20,11 @@ class Limits:
 
 class LineageBuilder:
     def __init__(self, limits: Limits, fold_certain: bool) -> None: ...
-    def add_rows(self, table: int, ids: NDArray[Any], *about: NDArray[Any] | None) -> None: ...
+    def add_rows(self, table: int, ids: NDArray[Any], *about: NDArray[Any] | None) -> _Nodes: ...
     def add_terms(
         self,
         keys: Sequence[NDArray[Any]],
-        inputs: Sequence[tuple[NDArray[Any] | None, int | _Nodes]],
+        inputs: Sequence[_Nodes],
         wire: Sequence[tuple[int, int]],
     ) -> tuple[_Nodes, _Nodes]: ...
     def either(self, options: Sequence[_Nodes]) -> _Nodes: ...
@@ -35,7 +35,7 @@ class LineageBuilder:
     def finish(
         self, roots: _Nodes
     ) -> tuple[
-        tuple[_Nodes, _Longs, _Nodes], tuple[_Floats, _Floats, _Bytes, _Longs, _Nodes], _Nodes
+        dict[int, _Longs], _Nodes, tuple[_Floats, _Floats, _Bytes, _Longs, _Nodes], _Nodes
     ]: ...
 
 def count(

@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..logic.formula import Atom
 from ..logic.schema import Table
 from . import _kernel
 from .counting import kernel_limits
 from .lineage import Lineage
 from .meter import Limits
-from .relations import AnyRelation, Input, Recursive, Relation, Truth, Wire
+from .relations import AnyRelation, Input, Recursive, Relation, Truth, Use, Wire
 from .selects import NODE, Slot, is_constant, slots
 
 Columns = Mapping[str, NDArray[Any]]
 Nodes = NDArray[np.int32]
 
-_FALSE_AND_TRUE = np.array([0, 1], np.int32)
+_FALSE = np.int32(0)
 _NO_TABLE = 2**20  # in place of a table's number, for variables that are not rows
 _INPUT = -1  # in a wire's code, in place of a gate
 
@@ -59,7 +58,7 @@ class Assembler:
     ) -> None:
         """Each of the relation's nodes holds where one of the options that it owns does."""
         wire = [(_INPUT, 0)]
-        self._nodes[relation] = self._builder.add_terms([owners], [(places, options)], wire)[0]
+        self._nodes[relation] = self._builder.add_terms([owners], [options[places]], wire)[0]
 
     def lineage_of(self, nodes: Nodes) -> Lineage:
         return self._finished(nodes, has_evidence=False).lineage
@@ -93,7 +92,7 @@ class Assembler:
         return self._finished(wanted, has_evidence=len(roots) > 1)
 
     def _finished(self, wanted: Nodes, has_evidence: bool) -> Assembly:
-        (tables, ids, blocks), arrays, nodes = self._builder.finish(wanted)
+        ids, blocks, arrays, nodes = self._builder.finish(wanted)
         lineage = Lineage(
             *arrays,
             roots=nodes[:-1] if has_evidence else nodes,
@@ -101,30 +100,30 @@ class Assembler:
             evidence=int(nodes[-1]) if has_evidence else None,
             is_recursive=self._is_recursive,
         )
-        row_ids = {table: ids[tables == number] for table, number in self._tables.items()}
+        row_ids = {table: ids[number] for table, number in self._tables.items()}
         return Assembly(lineage, row_ids, self._terms)
 
     def _grouped(
         self, member: Relation, keys: list[NDArray[Any]], columns: Columns
     ) -> tuple[Nodes, NDArray[Any]]:
         values = {slot: columns[name] for slot, name in slots(member).items()}
-        inputs = [
-            (values.get(Slot(item, "id")), self._meaning(item, values)) for item in member.inputs
-        ]
+        inputs = [self._input_nodes(item, values, len(keys[0])) for item in member.inputs]
         assert member.wire is not None
         self._terms += 0 if is_constant(member) else len(keys[0])
         return self._builder.add_terms(keys, inputs, list(_code(member.wire, member.inputs)))
 
-    def _meaning(self, item: Input, values: Mapping[Slot, NDArray[Any]]) -> int | Nodes:
-        """What an input's ids are: rows of the table with this number, or places in this array."""
+    def _input_nodes(self, item: Input, values: Mapping[Slot, NDArray[Any]], terms: int) -> Nodes:
+        """The node that each term has for this input."""
+        ids = values.get(Slot(item, "id"))
+        if ids is None:
+            ids = np.zeros(terms, np.intp)
         if isinstance(item, Truth):
-            return _FALSE_AND_TRUE
-        if not isinstance(item, Atom):
-            return self._nodes[item.relation]
+            return ids.astype(np.int32)
+        if isinstance(item, Use):
+            return np.append(self._nodes[item.relation], _FALSE)[ids]  # MISSING is the last place
         table = self._tables.setdefault(item.table, len(self._tables))
         about = (values.get(Slot(item, role)) for role in ("present", "absent", "block"))
-        self._builder.add_rows(table, values[Slot(item, "id")], *about)
-        return table
+        return self._builder.add_rows(table, ids, *about)
 
 
 def _code(wire: Wire | Input, inputs: list[Input]) -> Iterator[tuple[int, int]]:

@@ -11,31 +11,23 @@ class Builder {
  public:
   Builder(Limits limits, bool fold_certain) : limits_(std::move(limits)), builder_(fold_certain) {}
 
-  void add_rows(int table, const py::object& ids, const py::object& present,
+  py::array add_rows(int table, const py::object& ids, const py::object& present,
                 const py::object& absent, const py::object& blocks) {
     Views views;
     const auto rows = views.of<int64_t>(ids), groups = views.of<int64_t>(blocks);
     const auto yes = views.of<double>(present), no = views.of<double>(absent);
-    within(limits_, [&] { return builder_.add_rows(table, rows, yes, no, groups), 0; });
+    auto nodes = within(limits_, [&] { return builder_.add_rows(table, rows, yes, no, groups); });
+    return to_array(nodes);
   }
 
-  py::tuple add_terms(const py::list& keys,
-                      const std::vector<std::pair<py::object, py::object>>& inputs,
+  py::tuple add_terms(const py::list& keys, const py::list& inputs,
                       const std::vector<std::pair<int, uint32_t>>& code) {
     Views views;
     const Vec<Span<int64_t>> columns = views.of_each<int64_t>(keys);
-    Vec<LineageBuilder::Input> meanings;
-    for (const auto& [ids, meaning] : inputs) {
-      LineageBuilder::Input& input = meanings.emplace_back();
-      input.ids = views.of<int64_t>(ids);
-      if (py::isinstance<py::int_>(meaning))
-        input.table = meaning.cast<int>();
-      else
-        input.nodes = views.of<int32_t>(meaning);
-    }
+    const Vec<Span<int32_t>> nodes = views.of_each<int32_t>(inputs);
     Vec<LineageBuilder::Step> wire;
     for (const auto& [gate, count] : code) wire.push_back({gate, count});
-    auto groups = within(limits_, [&] { return builder_.add_terms(columns, meanings, wire); });
+    auto groups = within(limits_, [&] { return builder_.add_terms(columns, nodes, wire); });
     return py::make_tuple(to_array(groups.nodes), to_array(groups.terms));
   }
 
@@ -72,8 +64,10 @@ class Builder {
     Views views;
     const Span<int32_t> wanted = views.of<int32_t>(roots);
     LineageBuilder::Built out = within(limits_, [&] { return builder_.finish(wanted); });
+    py::dict rows;
+    for (auto& [table, ids] : out.rows) rows[py::int_(table)] = to_array(ids);
     return py::make_tuple(
-        py::make_tuple(to_array(out.tables), to_array(out.rows), to_array(out.blocks)),
+        rows, to_array(out.blocks),
         py::make_tuple(to_array(out.probabilities), to_array(out.complements), to_array(out.gates),
                        to_array(out.offsets), to_array(out.children)),
         to_array(out.roots));

@@ -1,22 +1,22 @@
 #include "assembly/builder.hpp"
 
-#include <stdexcept>
-#include <tuple>
-
 #include "assembly/sorting.hpp"
 
 namespace probdb {
 namespace {
 
-constexpr size_t kTermsAtOnce = 1024, kRun = 64;
+constexpr size_t kTermsAtOnce = 1024;
 
-void require(bool condition, const char* fault) {
-  if (!condition) throw std::invalid_argument(fault);
+// One allocation where the size is known, yet no more than a few over many calls.
+template <class T>
+void make_room(Vec<T>& items, size_t more) {
+  if (items.size() + more > items.capacity())
+    items.reserve(std::max(items.size() + more, 2 * items.capacity()));
 }
 
 }  // namespace
 
-LineageBuilder::LineageBuilder(bool fold_certain) : fold_certain_(fold_certain), slots_(64, kNone) {
+LineageBuilder::LineageBuilder(bool fold_certain) : fold_certain_(fold_certain) {
   add_node(Lineage::kOr, 0, 0);
   add_node(Lineage::kAnd, 0, 0);
 }
@@ -28,36 +28,39 @@ int32_t LineageBuilder::add_node(uint8_t kind, size_t first, size_t last) {
   return int32_t(nodes_.size() - 1);
 }
 
-// Ids tend to come in runs, so a run has neighbouring slots. The odd stride steps over a whole
-// run, and visits every slot in the end.
-uint32_t& LineageBuilder::slot_of(int table, int64_t id) {
-  const uint64_t run = uint64_t(id) / kRun * 64 + uint64_t(table);
-  for (size_t at = scramble(run) + uint64_t(id) % kRun;; at += kRun + 1) {
-    uint32_t& slot = slots_[at & (slots_.size() - 1)];
-    if (slot == kNone || (rows_[slot].id == id && rows_[slot].table == table)) return slot;
-  }
+LineageBuilder::Row LineageBuilder::new_row(int64_t id, int64_t block, Bernoulli<double> chance) {
+  const bool is_sure = fold_certain_ && chance.no == 0 && block < 0;
+  return {id, block, chance, is_sure ? 1 : add_node(kVariable, 0, 0)};
 }
 
-void LineageBuilder::grow_slots() {
-  slots_.assign(4 * slots_.size(), kNone);
-  for (uint32_t i = 0; i < rows_.size(); ++i) slot_of(rows_[i].table, rows_[i].id) = i;
-}
-
-void LineageBuilder::add_rows(int table, Column ids, Span<double> present, Span<double> absent,
-                              Column blocks) {
+Buffer<int32_t> LineageBuilder::add_rows(int table, Column ids, Span<double> present,
+                                         Span<double> absent, Column blocks) {
   for (size_t size : {present.size(), absent.size(), blocks.size()})
     require(!size || size == ids.size(), "the columns differ in length");
-  for (size_t i = 0; i < ids.size(); ++i) {
-    if (2 * rows_.size() >= slots_.size()) grow_slots();
-    uint32_t& slot = slot_of(table, ids[i]);
-    if (slot != kNone) continue;
-    slot = uint32_t(rows_.size());
-    const double p = present.size() ? present[i] : 0.5, q = absent.size() ? absent[i] : 1 - p;
-    const bool is_sure = fold_certain_ && q == 0 && !blocks.size();
-    const int32_t node = is_sure ? 1 : add_node(kVariable, slot, slot);
-    rows_.push_back({table, node, ids[i], blocks.size() ? blocks[i] : -1, {p, q}});
-    spend(30);
+  auto [ranks, holders] = rank_values(ids);
+  Vec<Row>& rows = rows_[table];
+  const size_t known = rows.size();
+  make_room(rows, holders.size());
+  make_room(nodes_, holders.size());
+  const auto old_end = rows.begin() + known;
+  auto old = rows.begin();
+  Buffer<int32_t> nodes(holders.size());
+  for (size_t rank = 0; rank < holders.size(); ++rank) {
+    const size_t i = holders[rank];
+    if (old != old_end && old->id < ids[i])
+      old = std::partition_point(old, old_end, [&](const Row& row) { return row.id < ids[i]; });
+    if (old != old_end && old->id == ids[i]) {
+      nodes[rank] = old++->node;
+    } else {
+      const double p = present.size() ? present[i] : 0.5, q = absent.size() ? absent[i] : 1 - p;
+      nodes[rank] = rows.emplace_back(new_row(ids[i], blocks.size() ? blocks[i] : -1, {p, q})).node;
+    }
+    spend(20);
   }
+  std::inplace_merge(rows.begin(), rows.begin() + known, rows.end(),
+                     [](const Row& a, const Row& b) { return a.id < b.id; });
+  for (int32_t& rank : ranks) rank = nodes[size_t(rank)];
+  return std::move(ranks);
 }
 
 int32_t LineageBuilder::negation(int32_t node) {
@@ -90,25 +93,24 @@ int32_t LineageBuilder::gate(Lineage::Gate kind, Nodes& stack, size_t first) {
   return is_parity && (others + (kind == Lineage::kNot)) % 2 ? negation(node) : node;
 }
 
-LineageBuilder::Groups LineageBuilder::add_terms(const Vec<Column>& keys, const Vec<Input>& inputs,
+LineageBuilder::Groups LineageBuilder::add_terms(const Vec<Column>& keys,
+                                                 const Vec<Span<int32_t>>& inputs,
                                                  const Vec<Step>& wire) {
-  Vec<Column> columns = keys;
-  for (const Input& input : inputs)
-    if (input.ids.size()) columns.push_back(input.ids);
-  for (Column column : columns)
-    require(column.size() == keys[0].size(), "the columns differ in length");
-  const Vec<uint32_t> order = sorted_rows(columns);
-  const auto node_of = [&](const Input& input, int64_t id) {
-    if (input.table >= 0) return rows_.at(slot_of(input.table, id)).node;
-    require(id < int64_t(input.nodes.size()), "a term names a node that is not there");
-    return id < 0 ? 0 : input.nodes[size_t(id)];
-  };
+  Vec<Buffer<int32_t>> key_ranks;
+  Vec<Span<int32_t>> columns;
+  for (Column key : keys) columns.push_back(span_of(key_ranks.emplace_back(rank_values(key).ranks)));
+  columns.insert(columns.end(), inputs.begin(), inputs.end());
+  for (Span<int32_t> column : columns)
+    require(column.size() == keys.at(0).size(), "the columns differ in length");
+  const Buffer<uint32_t> order = sorted_rows(columns);
+  make_room(children_, order.size() * wire.size());
+  make_room(nodes_, order.size());
 
   Groups groups;
   Nodes stack;  // the terms of the open group, and above them the gates of the open term
   const size_t width = columns.size();
   // Fetching a chunk of rows first lets the processor wait for many of them at once.
-  Vec<int64_t> chunk((kTermsAtOnce + 1) * width);
+  Nodes chunk((kTermsAtOnce + 1) * width);
   for (size_t start = 0; start < order.size(); start += kTermsAtOnce) {
     const size_t count = std::min(kTermsAtOnce, order.size() - start);
     std::copy(chunk.end() - width, chunk.end(), chunk.begin());
@@ -116,23 +118,17 @@ LineageBuilder::Groups LineageBuilder::add_terms(const Vec<Column>& keys, const 
       for (size_t i = 0; i < count; ++i)
         chunk[(i + 1) * width + place] = columns[place][order[start + i]];
     for (size_t i = 0; i < count; ++i) {
-      const int64_t *before = &chunk[i * width], *term = before + width;
+      const int32_t *before = &chunk[i * width], *term = before + width;
       const size_t same = start + i ? std::mismatch(before, term, term).first - before : 0;
       if (same == width) continue;
       if (same < keys.size()) {
         if (start + i) groups.nodes.push_back(gate(Lineage::kOr, stack, 0));
         groups.terms.push_back(int32_t(order[start + i]));
       }
-      for (const Step& step : wire) {
-        int32_t node;
-        if (step.gate == Step::kInput) {
-          const Input& input = inputs[step.count];
-          node = node_of(input, input.ids.size() ? input.ids[order[start + i]] : 0);
-        } else {
-          node = gate(Lineage::Gate(step.gate), stack, stack.size() - step.count);
-        }
-        stack.push_back(node);
-      }
+      for (const Step& step : wire)
+        stack.push_back(step.gate == Step::kInput
+                            ? term[keys.size() + step.count]
+                            : gate(Lineage::Gate(step.gate), stack, stack.size() - step.count));
     }
     spend(10 * count * wire.size());
   }
@@ -181,9 +177,9 @@ void LineageBuilder::choose(int table, Span<double> masses, int32_t reached, Nod
   const double left = std::accumulate(masses.first, middle, 0.0);
   const double right = std::accumulate(middle, masses.last, 0.0);
   const double heads = left / (left + right), tails = right / (left + right);
-  const int64_t id = int64_t(rows_.size());
-  add_rows(table, {&id, &id + 1}, {&heads, &heads + 1}, {&tails, &tails + 1}, {});
-  const int32_t toss = rows_.back().node;
+  Vec<Row>& rows = rows_[table];
+  const int32_t toss = rows.emplace_back(new_row(int64_t(rows.size()), -1, {heads, tails})).node;
+  spend(30);
   Nodes one{reached, toss}, other{reached, negation(toss)};
   choose(table, {masses.first, middle}, gate(Lineage::kAnd, one, 0), nodes);
   choose(table, {middle, masses.last}, gate(Lineage::kAnd, other, 0), nodes);
@@ -210,43 +206,49 @@ Vec<uint8_t> LineageBuilder::reached_from(Span<int32_t> roots) const {
   return reached;
 }
 
+void LineageBuilder::write_variables(const Vec<uint8_t>& reached, Buffer<int32_t>& numbers,
+                                     Built& built) const {
+  size_t most = 0;
+  for (const auto& [table, rows] : rows_) most += rows.size();
+  for (Vec<double>* chances : {&built.probabilities, &built.complements}) chances->reserve(most);
+  built.blocks.reserve(most);
+  Interner blocks;
+  for (const auto& [table, rows] : rows_) {
+    Vec<int64_t>& ids = built.rows[table];
+    ids.reserve(rows.size());
+    for (const Row& row : rows) {
+      if (row.node < 2 || !reached[row.node]) continue;
+      numbers[row.node] = int32_t(built.probabilities.size());
+      ids.push_back(row.id);
+      built.probabilities.push_back(row.chance.yes);
+      built.complements.push_back(row.chance.no);
+      const uint32_t block[] = {uint32_t(table), uint32_t(row.block), uint32_t(row.block >> 32)};
+      built.blocks.push_back(row.block < 0 ? -1 : int32_t(blocks.intern({block, block + 3}).first));
+    }
+    spend(10 * rows.size());
+  }
+}
+
 LineageBuilder::Built LineageBuilder::finish(Span<int32_t> roots) const {
   const Vec<uint8_t> reached = reached_from(roots);
-  Vec<const Row*> used;
-  for (const Row& row : rows_)
-    if (row.node > 1 && reached[row.node]) used.push_back(&row);
-  const auto precedes = [](const Row* a, const Row* b) {
-    return std::tie(a->table, a->id) < std::tie(b->table, b->id);
-  };
-  std::stable_sort(used.begin(), used.end(), precedes);  // merging is quick on runs
-
   Built built;
-  Nodes numbers(nodes_.size());
-  Interner blocks;
-  int32_t next = 0;
-  for (const Row* row : used) {
-    numbers[row->node] = next++;
-    built.tables.push_back(row->table);
-    built.rows.push_back(row->id);
-    built.probabilities.push_back(row->chance.yes);
-    built.complements.push_back(row->chance.no);
-    const uint32_t block[] = {uint32_t(row->table), uint32_t(row->block),
-                              uint32_t(row->block >> 32)};
-    built.blocks.push_back(row->block < 0 ? -1 : int32_t(blocks.intern({block, block + 3}).first));
-  }
+  Buffer<int32_t> numbers(nodes_.size());
+  write_variables(reached, numbers, built);
   const auto is_kept = [&](size_t node) { return reached[node] && kinds_[node] != kVariable; };
+  size_t gates = 0;
   for (size_t node = 0; node < nodes_.size(); ++node)
-    if (is_kept(node)) numbers[node] = next++;
-  built.gates.reserve(next - used.size());
-  built.offsets.reserve(next - used.size() + 1);
+    if (is_kept(node)) numbers[node] = int32_t(built.probabilities.size() + gates++);
+  built.gates.reserve(gates);
+  built.offsets.reserve(gates + 1);
   built.children.reserve(children_.size());
   for (size_t node = 0; node < nodes_.size(); ++node) {
     if (!is_kept(node)) continue;
-    for (uint32_t at = nodes_[node].first; at < nodes_[node].last; ++at)
-      built.children.push_back(numbers[children_[at]]);
+    built.children.insert(built.children.end(), children_.begin() + nodes_[node].first,
+                          children_.begin() + nodes_[node].last);
     built.gates.push_back(kinds_[node]);
     built.offsets.push_back(int64_t(built.children.size()));
   }
+  for (int32_t& child : built.children) child = numbers[child];
   for (int32_t root : roots) built.roots.push_back(numbers[root]);
   return built;
 }

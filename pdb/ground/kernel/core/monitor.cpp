@@ -1,7 +1,12 @@
 #include "core/monitor.hpp"
 
 #include <exception>
+#include <memory>
 #include <thread>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 namespace probdb {
 
@@ -45,6 +50,14 @@ void Worker::settle(int64_t latest) {
     monitor.used_ -= latest;
     throw std::bad_alloc();
   }
+}
+
+void ask_for_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr size_t kAlignment = 1 << 16;  // a multiple of any page size
+  if (std::align(kAlignment, kAlignment, start, bytes))
+    madvise(start, bytes / kAlignment * kAlignment, MADV_HUGEPAGE);
+#endif
 }
 
 void parallel_for(size_t n, unsigned threads, const std::function<void(size_t, unsigned)>& task) {

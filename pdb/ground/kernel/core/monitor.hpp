@@ -13,6 +13,7 @@
 #include <functional>
 #include <mutex>
 #include <new>
+#include <stdexcept>
 #include <vector>
 
 // Compiles a function twice and picks one at load time. Such a function must not throw.
@@ -33,6 +34,10 @@
 namespace probdb {
 
 struct Stopped {};  // by the deadline or by the user; running out of memory is std::bad_alloc
+
+inline void require(bool condition, const char* fault) {
+  if (!condition) throw std::invalid_argument(fault);
+}
 
 struct Counts {
   uint64_t width = 0, nodes = 0, cache_hits = 0, samples = 0;
@@ -105,6 +110,10 @@ class Budget {
   double end_;
 };
 
+// Filling a large array costs more in page faults than in writes, unless its pages are large too.
+constexpr size_t kLargeArray = 4 << 20;
+void ask_for_huge_pages(void* start, size_t bytes);
+
 template <class T, bool zeroed>
 struct Metered {
   using value_type = T;
@@ -118,7 +127,9 @@ struct Metered {
 
   T* allocate(size_t n) {
     if (Worker::current) worker().allocate(int64_t(n * sizeof(T)));
-    return std::allocator<T>().allocate(n);
+    T* items = std::allocator<T>().allocate(n);
+    if (n * sizeof(T) >= kLargeArray) ask_for_huge_pages(items, n * sizeof(T));
+    return items;
   }
   void deallocate(T* p, size_t n) {
     if (Worker::current) worker().allocate(-int64_t(n * sizeof(T)));

@@ -1,15 +1,6 @@
 #include "formulas/lineage.hpp"
 
-#include <stdexcept>
-
 namespace probdb {
-namespace {
-
-void require(bool condition, const char* fault) {
-  if (!condition) throw std::invalid_argument(fault);
-}
-
-}  // namespace
 
 void Lineage::check_structure() const {
   if (nodes() + children.size() >= 1u << 30) throw std::bad_alloc();
