@@ -1,4 +1,4 @@
-// What C++20 has in <bit>.
+// What C++20 has in <bit>, and other single instructions.
 #pragma once
 
 #include <bitset>
@@ -23,6 +23,12 @@ inline unsigned lowest_bit(uint64_t word) {
   return word ? unsigned(__builtin_ctzll(word)) : 64;
 #else
   return count_bits(~word & (word - 1));
+#endif
+}
+
+inline void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address);
 #endif
 }
 

@@ -4,15 +4,6 @@
 
 namespace probdb {
 
-Weighted weigh(const Formula& formula, const Lineage& lineage, Chance extra) {
-  Weights chances;
-  chances.reserve(formula.variables.size());
-  for (uint32_t id : formula.variables)
-    chances.push_back(
-        id < lineage.variables() ? Chance{lineage.chance(id).yes, lineage.chance(id).no} : extra);
-  return collapse(formula, chances);
-}
-
 Evidence::Evidence(const Lineage& lineage, const Goal& goal)
     : lineage_(lineage), part_of_(lineage.variables(), kNone) {
   divide();
@@ -123,7 +114,7 @@ Evidence::Fraction Evidence::condition(const Formula& answer) const {
   formulas.push_back(&stand_in);
   Formula related = conjoin(formulas);
   related.root ^= negated_;
-  return {weigh(conjoin({&answer, &related}), lineage_, others),
+  return {weigh(conjoin({&answer, &related}), lineage_, {&others, &others + 1}),
           (denominator & Interval::point(others)).negated_if(negated_)};
 }
 

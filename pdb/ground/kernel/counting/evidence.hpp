@@ -14,9 +14,6 @@ struct ImpossibleEvidence : std::exception {
   const char* what() const noexcept override { return "the evidence is impossible"; }
 };
 
-// Attaches the lineage's probabilities to a formula. An id beyond its variables gets `extra`.
-Weighted weigh(const Formula& formula, const Lineage& lineage, Chance extra = {});
-
 class Evidence {
  public:
   // Both throw ImpossibleEvidence.

@@ -92,9 +92,15 @@ class Collapser {
 
 }  // namespace
 
-Weighted collapse(Formula formula, const Weights& chances) {
-  formula = without_certainties(std::move(formula), chances);
-  return Collapser(formula, chances).collapsed();
+Weighted weigh(const Formula& formula, const Lineage& lineage, Span<Chance> extra) {
+  Weights chances;
+  chances.reserve(formula.variables.size());
+  for (uint32_t id : formula.variables)
+    chances.push_back(id < lineage.variables()
+                          ? Chance{lineage.chance(id).yes, lineage.chance(id).no}
+                          : extra[id - lineage.variables()]);
+  const Formula simplified = without_certainties(formula, chances);
+  return Collapser(simplified, chances).collapsed();
 }
 
 }  // namespace probdb

@@ -87,6 +87,23 @@ const Formula& Extractor::extract(int32_t root) {
   return formula_;
 }
 
+const Formula& Extractor::extract_any(const Lists& terms) {
+  clear();
+  for (uint32_t i = 0; i < terms.size(); ++i)
+    formula_.variables.push_back(lineage_.variables() + i);
+  for (uint32_t node : terms.items) collect(node);
+  for (uint32_t gate : gates_) lits_[gate] = translate(gate);
+  Lists lits;
+  for (uint32_t i = 0; i < terms.size(); ++i) {
+    lits.items.push_back(lit_of(i + 1));
+    for (uint32_t node : terms[i]) lits.items.push_back(lits_[node]);
+    lits.close();
+  }
+  formula_.root = formula_.add_disjunction(lits);
+  spend(10 * formula_.size());
+  return formula_;
+}
+
 const Formula& Extractor::extract_marked(Span<uint32_t> roots) {
   clear();
   for (uint32_t i : roots) formula_.variables.push_back(lineage_.variables() + i);
