@@ -28,9 +28,14 @@ int32_t LineageBuilder::add_node(uint8_t kind, size_t first, size_t last) {
   return int32_t(nodes_.size() - 1);
 }
 
-LineageBuilder::Row LineageBuilder::new_row(int64_t id, int64_t block, Bernoulli<double> chance) {
+LineageBuilder::Row LineageBuilder::new_row(int64_t id, int32_t block, Bernoulli<double> chance) {
   const bool is_sure = fold_certain_ && chance.no == 0 && block < 0;
-  return {id, block, chance, is_sure ? 1 : add_node(kVariable, 0, 0)};
+  return {id, chance, block, is_sure ? 1 : add_node(kVariable, 0, 0)};
+}
+
+int32_t LineageBuilder::block_number(int table, int64_t block) {
+  const uint32_t name[] = {uint32_t(table), uint32_t(block), uint32_t(block >> 32)};
+  return int32_t(blocks_.intern({name, name + 3}).first);
 }
 
 Buffer<int32_t> LineageBuilder::add_rows(int table, Column ids, Span<double> present,
@@ -53,9 +58,10 @@ Buffer<int32_t> LineageBuilder::add_rows(int table, Column ids, Span<double> pre
       nodes[rank] = old++->node;
     } else {
       const double p = present.size() ? present[i] : 0.5, q = absent.size() ? absent[i] : 1 - p;
-      nodes[rank] = rows.emplace_back(new_row(ids[i], blocks.size() ? blocks[i] : -1, {p, q})).node;
+      const int32_t block = blocks.size() ? block_number(table, blocks[i]) : -1;
+      nodes[rank] = rows.emplace_back(new_row(ids[i], block, {p, q})).node;
     }
-    spend(20);
+    if (rank % kTermsAtOnce == 0) spend(20 * kTermsAtOnce);
   }
   std::inplace_merge(rows.begin(), rows.begin() + known, rows.end(),
                      [](const Row& a, const Row& b) { return a.id < b.id; });
@@ -206,13 +212,13 @@ Vec<uint8_t> LineageBuilder::reached_from(Span<int32_t> roots) const {
   return reached;
 }
 
-void LineageBuilder::write_variables(const Vec<uint8_t>& reached, Buffer<int32_t>& numbers,
-                                     Built& built) const {
+// Gives each its number in the lineage, too.
+void LineageBuilder::copy_variables(const Vec<uint8_t>& reached, Buffer<int32_t>& numbers,
+                                    Built& built) const {
   size_t most = 0;
   for (const auto& [table, rows] : rows_) most += rows.size();
-  for (Vec<double>* chances : {&built.probabilities, &built.complements}) chances->reserve(most);
-  built.blocks.reserve(most);
-  Interner blocks;
+  built.probabilities.reserve(most);
+  built.complements.reserve(most);
   for (const auto& [table, rows] : rows_) {
     Vec<int64_t>& ids = built.rows[table];
     ids.reserve(rows.size());
@@ -222,33 +228,41 @@ void LineageBuilder::write_variables(const Vec<uint8_t>& reached, Buffer<int32_t
       ids.push_back(row.id);
       built.probabilities.push_back(row.chance.yes);
       built.complements.push_back(row.chance.no);
-      const uint32_t block[] = {uint32_t(table), uint32_t(row.block), uint32_t(row.block >> 32)};
-      built.blocks.push_back(row.block < 0 ? -1 : int32_t(blocks.intern({block, block + 3}).first));
+      if (blocks_.lists.size()) built.blocks.push_back(row.block);
     }
     spend(10 * rows.size());
   }
+}
+
+// Their children keep the builder's numbers.
+void LineageBuilder::copy_gates(const Vec<uint8_t>& reached, Built& built) const {
+  built.offsets.reserve(nodes_.size() + 1);
+  built.children.resize(children_.size());
+  size_t end = 0;
+  for (size_t node = 0; node < nodes_.size(); ++node) {
+    if (!reached[node] || kinds_[node] == kVariable) continue;
+    for (size_t at = nodes_[node].first; at != nodes_[node].last; ++at)
+      built.children[end++] = children_[at];
+    built.gates.push_back(kinds_[node]);
+    built.offsets.push_back(int64_t(end));
+  }
+  built.children.resize(end);
+  spend(3 * end);
 }
 
 LineageBuilder::Built LineageBuilder::finish(Span<int32_t> roots) const {
   const Vec<uint8_t> reached = reached_from(roots);
   Built built;
   Buffer<int32_t> numbers(nodes_.size());
-  write_variables(reached, numbers, built);
-  const auto is_kept = [&](size_t node) { return reached[node] && kinds_[node] != kVariable; };
-  size_t gates = 0;
+  parallel_for(2, threads_for(nodes_.size()), [&](size_t task, unsigned) {
+    task ? copy_gates(reached, built) : copy_variables(reached, numbers, built);
+  });
+  int32_t next = int32_t(built.probabilities.size());
   for (size_t node = 0; node < nodes_.size(); ++node)
-    if (is_kept(node)) numbers[node] = int32_t(built.probabilities.size() + gates++);
-  built.gates.reserve(gates);
-  built.offsets.reserve(gates + 1);
-  built.children.reserve(children_.size());
-  for (size_t node = 0; node < nodes_.size(); ++node) {
-    if (!is_kept(node)) continue;
-    built.children.insert(built.children.end(), children_.begin() + nodes_[node].first,
-                          children_.begin() + nodes_[node].last);
-    built.gates.push_back(kinds_[node]);
-    built.offsets.push_back(int64_t(built.children.size()));
-  }
-  for (int32_t& child : built.children) child = numbers[child];
+    if (reached[node] && kinds_[node] != kVariable) numbers[node] = next++;
+  for_each_run(built.children.size(), [&](size_t first, size_t last) {
+    for (size_t at = first; at < last; ++at) built.children[at] = numbers[built.children[at]];
+  });
   for (int32_t root : roots) built.roots.push_back(numbers[root]);
   return built;
 }

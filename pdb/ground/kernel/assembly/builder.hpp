@@ -26,11 +26,11 @@ class LineageBuilder {
   };
   struct Built {
     std::map<int, Vec<int64_t>> rows;  // the ids behind the variables, by table
-    Vec<int32_t> blocks;
+    Vec<int32_t> blocks;  // may be empty if no row has one
     Vec<int64_t> offsets{0};
     Vec<double> probabilities, complements;
     Vec<uint8_t> gates;
-    Nodes children, roots;
+    Buffer<int32_t> children, roots;
   };
 
   explicit LineageBuilder(bool fold_certain);
@@ -59,23 +59,26 @@ class LineageBuilder {
     uint32_t first, last;  // of its children
   };
   struct Row {
-    int64_t id, block;
+    int64_t id;
     Bernoulli<double> chance;
-    int32_t node;
+    int32_t block, node;
   };
 
   int32_t add_node(uint8_t kind, size_t first, size_t last);
-  Row new_row(int64_t id, int64_t block, Bernoulli<double> chance);
+  Row new_row(int64_t id, int32_t block, Bernoulli<double> chance);
+  int32_t block_number(int table, int64_t block);
   void choose(int table, Span<double> masses, int32_t reached, Nodes& nodes);
   int32_t negation(int32_t node);
   Vec<uint8_t> reached_from(Span<int32_t> roots) const;
-  void write_variables(const Vec<uint8_t>& reached, Buffer<int32_t>& numbers, Built& built) const;
+  void copy_variables(const Vec<uint8_t>& reached, Buffer<int32_t>& numbers, Built& built) const;
+  void copy_gates(const Vec<uint8_t>& reached, Built& built) const;
 
   const bool fold_certain_;
   Vec<uint8_t> kinds_;
   Vec<Node> nodes_;
   Nodes children_, negations_;
   std::map<int, Vec<Row>> rows_;  // by table, in the order of their ids
+  Interner blocks_;
 };
 
 }  // namespace probdb

@@ -7,7 +7,7 @@
 namespace probdb {
 namespace {
 
-constexpr size_t kFewRows = 48, kRowsPerThread = 1 << 15;
+constexpr size_t kFewRows = 48;
 constexpr unsigned kMostDigitBits = 11;
 // Values that spread over at most so many places per row are ranked without a sort.
 constexpr uint64_t kPlacesPerRow = 8;
@@ -16,16 +16,6 @@ struct Keyed {
   uint64_t prefix;
   uint32_t row;
 };
-
-unsigned threads_for(size_t rows) { return rows > kRowsPerThread ? worker().monitor.threads : 1; }
-
-// Calls task(first, last) for runs of rows that together are those below `count`.
-void for_each_run(size_t count, const std::function<void(size_t, size_t)>& task) {
-  parallel_for(count / kRowsPerThread + 1, threads_for(count), [&](size_t run, unsigned) {
-    task(run * kRowsPerThread, std::min(count, (run + 1) * kRowsPerThread));
-    spend(std::min(count, kRowsPerThread));
-  });
-}
 
 // The least value, and how far the greatest is from it.
 template <class T>

@@ -12,6 +12,8 @@ namespace probdb {
 
 using Clock = std::chrono::steady_clock;
 
+constexpr size_t kRun = 1 << 15;
+
 Monitor::Monitor(double seconds, double memory, unsigned threads)
     : memory(memory), threads(threads) {
   allow(seconds);
@@ -87,6 +89,15 @@ void parallel_for(size_t n, unsigned threads, const std::function<void(size_t, u
   work(0);
   for (std::thread& helper : helpers) helper.join();
   if (failure) std::rethrow_exception(failure);
+}
+
+unsigned threads_for(size_t n) { return n > kRun ? worker().monitor.threads : 1; }
+
+void for_each_run(size_t n, const std::function<void(size_t, size_t)>& task) {
+  parallel_for(n / kRun + 1, threads_for(n), [&](size_t run, unsigned) {
+    task(run * kRun, std::min(n, (run + 1) * kRun));
+    spend(std::min(n, kRun));
+  });
 }
 
 }  // namespace probdb

@@ -169,4 +169,9 @@ auto span_of(const Container& items) {
 // Calls task(index, thread) for every index below n, and rethrows the first exception.
 void parallel_for(size_t n, unsigned threads, const std::function<void(size_t, unsigned)>& task);
 
+// For a light step on each of n items: how many threads are worth starting; and task(first, last)
+// on those threads, for runs of the items.
+unsigned threads_for(size_t n);
+void for_each_run(size_t n, const std::function<void(size_t, size_t)>& task);
+
 }  // namespace probdb
