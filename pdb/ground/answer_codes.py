@@ -14,18 +14,16 @@ from numpy.typing import NDArray
 from sqlglot import exp
 
 from ..common.columns import Values, taken
-from ..logic.formula import Atom, Var
+from ..logic.formula import Var
 from ..sql import trees
 from ..sql.joins import Join
 from ..storage.engine import Engine
 from .assembly import Columns
-from .relations import Use
+from .relations import Source, Use
 from .selects import Selects, in_key_order, key_fields, slots
 
 _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT")
 _CODE = "code"
-
-Source = Atom | Use
 
 
 class AnswerCodes:
@@ -45,10 +43,10 @@ class AnswerCodes:
             sources.append(None if type_name in _INTEGERS else source)
         return cls(selects, tuple(sources))
 
-    def terms(self, engine: Engine, most: int | None) -> Columns:
+    def terms(self, engine: Engine, many: bool, most: int | None) -> Columns:
         """The root's slots, and a code in place of each key."""
         sql = engine.written((self._selects, self._sources), self._coded_terms)
-        return engine.arrays(sql if most is None else f"{sql} LIMIT {most}")
+        return engine.arrays(sql if most is None else f"{sql} LIMIT {most}", many)
 
     def sort_keys(self, terms: Columns) -> list[NDArray[Any]]:
         keys: list[NDArray[Any]] = []

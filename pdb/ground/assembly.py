@@ -120,7 +120,8 @@ class Assembler:
         if isinstance(item, Truth):
             return ids.astype(np.int32)
         if isinstance(item, Use):
-            return np.append(self._nodes[item.relation], _FALSE)[ids]  # MISSING is the last place
+            nodes: Nodes = np.append(self._nodes[item.relation], _FALSE)  # the last is MISSING
+            return nodes.take(ids)
         table = self._tables.setdefault(item.table, len(self._tables))
         about = (values.get(Slot(item, role)) for role in ("present", "absent", "block"))
         return self._builder.add_rows(table, ids, *about)

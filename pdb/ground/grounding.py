@@ -34,6 +34,7 @@ from .fixed_points import FixedPoint
 from .joining import RelationBuilder
 from .lineage import Lineage
 from .meter import limits_of
+from .observed_keys import ObservedKey, observed_keys
 from .one_answer import restricted_to
 from .relations import Aggregated, AnyRelation, Recursive, Relation, Use
 from .selects import NODE, Selects, has_table, in_key_order, is_constant, key_fields
@@ -120,6 +121,8 @@ def _ground(
 ) -> Grounding:
     rows = table_sizes(engine, query, given)
     selects = plan_joins(query, given, simplify, rows)
+    if keys := observed_keys(engine, selects.relations, rows):
+        selects = plan_joins(query, given, simplify, rows, keys)
     with ExitStack() as stored:
         values, assembly = _Grounder(engine, selects, rows, room, simplify, timeout, stored).run()
     lineage = assembly.lineage
@@ -174,7 +177,7 @@ class _Grounder:
             return is_join and self._sizes.of(source) <= terms
 
         if codes := AnswerCodes.of(self._selects, is_small):
-            columns = self._sizes.fetched(root, partial(codes.terms, engine))
+            columns = self._sizes.fetched(root, partial(codes.terms, engine, terms > ROWS_AT_ONCE))
             rows = self._assembler.add_by_keys(root, codes.sort_keys(columns), columns)
             return codes.answers(engine, columns, rows)
         self._sizes.confirm(root)
@@ -227,7 +230,10 @@ class _Grounder:
     def _add_terms(self, relation: AnyRelation) -> None:
         def fetched(member: Relation) -> Mapping[str, NDArray[Any]]:
             build = partial(self._selects.numbered_terms, relation, member)
-            return {} if is_constant(member) else self._engine.arrays(self._written(member, build))
+            many = any(self._sizes.of(source) > ROWS_AT_ONCE for source in member.sources)
+            if is_constant(member):
+                return {}
+            return self._engine.arrays(self._written(member, build), many)
 
         if relation in self._selects.wired:
             terms = list(map(fetched, relation.members))
@@ -241,11 +247,15 @@ class _Grounder:
 
 
 def plan_joins(
-    query: Query, given: Formula | None, simplify: bool, rows: Mapping[str, int]
+    query: Query,
+    given: Formula | None,
+    simplify: bool,
+    rows: Mapping[str, int],
+    keys: frozenset[ObservedKey] = frozenset(),
 ) -> Selects:
     # Sizes steer the plan only roughly, so that tables can grow without it being made again.
     rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
-    return _plan(query, given, simplify, rough)
+    return _plan(query, given, simplify, rough, keys)
 
 
 def _false(lineage: Lineage) -> int:
@@ -264,11 +274,15 @@ def table_sizes(engine: Engine, query: Query, given: Formula | None) -> dict[str
 
 @lru_cache(_CACHED_QUERIES)
 def _plan(
-    query: Query, given: Formula | None, simplify: bool, rows: tuple[tuple[str, int], ...]
+    query: Query,
+    given: Formula | None,
+    simplify: bool,
+    rows: tuple[tuple[str, int], ...],
+    keys: frozenset[ObservedKey],
 ) -> Selects:
-    relations = RelationBuilder(dict(rows))
+    relations = RelationBuilder(dict(rows), keys)
     roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:
         mark_collapsible(roots, dict(rows))
-    return Selects(roots, skip_impossible=simplify)
+    return Selects(roots, skip_impossible=simplify, observed_keys=keys)

@@ -1,6 +1,6 @@
 """Formula -> relations of gates: decides which joins ground a query."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import cast
@@ -16,7 +16,6 @@ from ..logic.formula import (
     And,
     Atom,
     Condition,
-    Const,
     Equal,
     Exists,
     Formula,
@@ -40,6 +39,7 @@ from ..logic.schema import Column, Table
 from ..logic.simplify import conjuncts, without_constants
 from ..logic.unfolding import specialised, with_plain_atoms
 from .lineage import Gate
+from .observed_keys import ObservedKey
 from .relations import (
     Aggregated,
     AnyRelation,
@@ -63,7 +63,8 @@ _ALWAYS = Wire(Gate.AND, ())
 class RelationBuilder:
     """Makes the relations of formulas, one for all subformulas that differ only in names."""
 
-    def __init__(self, rows: Mapping[str, float]) -> None:
+    def __init__(self, rows: Mapping[str, float], keys: Collection[ObservedKey] = ()) -> None:
+        self._keys = keys
         self._rows = dict(rows)  # roughly, by the table's source
         # For a derived table: its relation, and the column that each key of that is.
         self._derived: dict[Definition | None, tuple[AnyRelation, Sequence[int]]] = {}
@@ -143,10 +144,20 @@ class RelationBuilder:
         return Union(keys, joins)
 
     def _join(self, formula: Formula, keys: tuple[Var, ...]) -> Relation:
-        parts = scoping.factored(formula, keys)
+        parts = [each for part in scoping.factored(formula, keys) for each in self._opened(part)]
         if self._fans_out(parts):
             parts = scoping.along_paths(parts, keys)
         return _Builder(self, parts, keys).build()
+
+    def _opened(self, part: Formula) -> Sequence[Formula]:
+        """Without its quantifier, if that is over one atom which cannot multiply the join."""
+        if not (self._keys and isinstance(part, Exists)):
+            return [part]
+        inner = conjuncts(part.part)
+        match [each for each in inner if not scoping.is_condition(each)]:
+            case [Atom() as atom] if any(k.fixes(atom, free_variables(part)) for k in self._keys):
+                return inner
+        return [part]
 
     def _fans_out(self, parts: Sequence[Formula]) -> bool:
         """Whether they join large tables of like size, many rows to many, and select none."""
@@ -154,7 +165,11 @@ class RelationBuilder:
         atoms = [atom for part in links for atom in atoms_of(part)]
         sizes = [self.rows(atom.table) for atom in atoms]
         filters = (part for part in parts if part in links or len(free_variables(part)) < 2)
-        if len(links) < 3 or any(map(_selects, filters)) or any(a.table.keys for a in atoms):
+        if (
+            len(links) < 3
+            or any(map(scoping.picks_rows, filters))
+            or any(a.table.keys for a in atoms)
+        ):
             return False
         return min(sizes) ** 2 >= _WORTH_NARROWING and max(sizes) < _SELECTIVE * min(sizes)
 
@@ -352,14 +367,16 @@ class _Builder:
             if other == part or not shared or len(atoms) != 1 or not _is_joinable(other):
                 continue
             group = [other, *scoping.conditions_on(free_variables(other), self._parts)]
-            if self._size(other) * _SELECTIVE <= size or any(map(_selects, group)):
+            if self._size(other) * _SELECTIVE <= size or any(map(scoping.picks_rows, group)):
                 result.append(scoping.candidates(group, shared))
         return result
 
     def _size(self, part: Formula) -> float:
         """A guess at the most terms that a part has."""
         if isinstance(part, Atom):
-            return self._relations.rows(part.table) / (_SELECTIVE if _selects(part) else 1)
+            return self._relations.rows(part.table) / (
+                _SELECTIVE if scoping.picks_rows(part) else 1
+            )
         return (sum if isinstance(part, Or) else prod)(map(self._size, children(part)))
 
 
@@ -381,12 +398,3 @@ def _options(part: Formula) -> Iterator[Formula]:
             yield from _options(child)
     else:
         yield part
-
-
-def _selects(part: Formula) -> bool:
-    """Whether a part picks rows by their values, NULL tests aside."""
-    if isinstance(part, Atom):
-        return any(isinstance(term, Const) for term in part.terms)
-    return isinstance(part, Condition) or (
-        not isinstance(part, Not) and any(map(_selects, children(part)))
-    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..logic.aggregation import Aggregation
-from ..logic.formula import Atom, Formula, Var
+from ..logic.formula import Atom, Formula, Var, free_variables
 from .lineage import Gate
 
 
@@ -30,6 +30,11 @@ class Truth:
 
 
 Input = Atom | Use | Truth
+Source = Atom | Use  # of an inner join
+
+
+def variables_of(source: Source) -> set[Var]:
+    return set(source.variables) if isinstance(source, Use) else free_variables(source)
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,7 @@ class Relation:
         return [self] if self.wire else []
 
     @property
-    def sources(self) -> list[Atom | Use]:
-        """What the inner join is over."""
+    def sources(self) -> list[Source]:
         return [*self.atoms, *self.required]
 
     @property

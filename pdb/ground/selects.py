@@ -4,7 +4,7 @@ Relation `i` is stored as the table `probdb_nodes{i}`, with each value of its ke
 number for it. Later joins read that table, and terms name their inputs by those numbers.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +16,7 @@ from ..sql import trees
 from ..sql.joins import Join
 from ..sql.trees import Tree, select_from
 from .collapsing import merged
+from .observed_keys import ObservedKey
 from .relations import (
     Aggregated,
     AnyRelation,
@@ -79,9 +80,13 @@ class Selects:
     """The statements for some roots. `skip_impossible` leaves out rows of probability 0."""
 
     def __init__(
-        self, roots: Sequence[Relation], skip_impossible: bool, prefix: str = "probdb"
+        self,
+        roots: Sequence[Relation],
+        skip_impossible: bool,
+        prefix: str = "probdb",
+        observed_keys: Collection[ObservedKey] = (),
     ) -> None:
-        self.roots = roots
+        self.roots, self.observed_keys = roots, observed_keys
         self._prefix = prefix
         self._skip_impossible = skip_impossible
         self.relations = in_order(roots)

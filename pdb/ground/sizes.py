@@ -2,7 +2,7 @@
 
 Each step is taken only if the one before leaves the matter open:
 
-1. The product of the sizes of the joined tables, which costs nothing more.
+1. The product of the sizes of the tables not joined on a key, which costs nothing more.
 2. The size of the join along a spanning tree, by summing counts from the leaves up. That takes
    time linear in the tables, and is exact unless cycles or conditions link tables further.
 3. Counting the join over ever larger samples of the tables, stopping at the limit.
@@ -10,13 +10,13 @@ Each step is taken only if the one before leaves the matter open:
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
-from math import inf, prod, sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 from sqlglot import exp
 
 from ..errors import LineageTooLarge
-from ..logic.formula import Atom, Test, Var, free_variables
+from ..logic.formula import Test, Var
 from ..logic.schema import ROW_ID, Table
 from ..logic.scoping import conditions_on
 from ..sql import trees
@@ -24,7 +24,7 @@ from ..sql.joins import Join
 from ..sql.trees import Tree
 from ..storage.engine import Engine
 from .assembly import Columns
-from .relations import AnyRelation, Relation, Union, Use, in_order
+from .relations import AnyRelation, Relation, Source, Union, Use, in_order, variables_of
 from .selects import Selects, key_fields
 
 # What a term, and each of its inputs, takes in the engine, in transit and in the lineage.
@@ -38,8 +38,6 @@ _SAMPLE_GROWTH = 300
 _TABLE_SAMPLE_GROWTH = 5
 _CONVINCING_TERMS = 200
 _HASH_RANGE = 2**30
-
-Source = Atom | Use
 
 
 def count_rows(tables: Sequence[Table]) -> exp.Query:
@@ -134,12 +132,16 @@ class Sizes:
         return Crowded() if can_split else _too_large(relation, most, self._memory)
 
     def _product_bound(self, relation: Relation) -> float:
-        terms = prod(float(self.of(atom)) for atom in relation.atoms)
-        known = set[Var]().union(*map(free_variables, relation.atoms))
-        for use in sorted(relation.required, key=lambda use: -len(use.variables)):
-            # A relation has each value of its keys once.
-            terms *= 1 if known.issuperset(use.variables) else self.of(use)
-            known.update(use.variables)
+        terms, known = 1.0, set[Var]()
+        sources: list[Source] = sorted(relation.atoms, key=self.of, reverse=True)
+        sources += sorted(relation.required, key=lambda use: -len(use.variables))
+        for source in sources:
+            if isinstance(source, Use):
+                is_fixed = known.issuperset(source.variables)  # it has each value of its keys once
+            else:
+                is_fixed = any(key.fixes(source, known) for key in self._selects.observed_keys)
+            terms *= 1 if is_fixed else self.of(source)
+            known |= variables_of(source)
         return terms
 
     def _measure(self, relation: Relation, room: float, roughly: bool) -> float:
@@ -195,21 +197,17 @@ def _table_names(relation: Relation) -> list[str]:
     return [atom.table.name for join in joins for atom in join.atoms]
 
 
-def _variables(source: Source) -> set[Var]:
-    return set(source.variables) if isinstance(source, Use) else free_variables(source)
-
-
 def _count_along_tree(selects: Selects, relation: Relation) -> exp.Query:
     root, below = _spanning_tree(relation.sources)
 
     def weights(source: Source, shared: Sequence[Var]) -> exp.Select:
         """For each value of the shared variables, how many ways the subtree can be matched."""
-        own = _variables(source)
+        own = variables_of(source)
         join = Join(conditions_on(own, relation.conditions))
         selects.add_source(join, source)
         factors = [trees.literal(1.0)]
         for child in below[source]:
-            link = sorted(own & _variables(child), key=lambda variable: variable.name)
+            link = sorted(own & variables_of(child), key=lambda variable: variable.name)
             alias = join.add_relation(weights(child, link), key_fields(link))
             factors.append(trees.field("weight", alias))
         total = exp.Sum(this=reduce(lambda a, b: exp.Mul(this=a, expression=b), factors))
@@ -224,7 +222,7 @@ def _count_along_tree(selects: Selects, relation: Relation) -> exp.Query:
 
 def _spanning_tree(sources: list[Source]) -> tuple[Source, dict[Source, list[Source]]]:
     """The tree that keeps most shared variables, which is a join tree if there is one."""
-    variables = {source: _variables(source) for source in sources}
+    variables = {source: variables_of(source) for source in sources}
     root = max(variables, key=lambda source: len(variables[source]))
     below: dict[Source, list[Source]] = {root: []}
     while len(below) < len(variables):

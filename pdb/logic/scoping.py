@@ -8,6 +8,7 @@ from .formula import (
     And,
     Atom,
     Condition,
+    Const,
     Exists,
     Formula,
     Not,
@@ -99,6 +100,15 @@ def projected(formula: Formula, kept: Collection[Var]) -> Formula:
 
 def is_condition(formula: Formula) -> bool:
     return not isinstance(formula, Atom | Exists) and all(map(is_condition, children(formula)))
+
+
+def picks_rows(part: Formula) -> bool:
+    """Whether a part picks rows by their values, NULL tests aside."""
+    if isinstance(part, Atom):
+        return any(isinstance(term, Const) for term in part.terms)
+    return isinstance(part, Condition) or (
+        not isinstance(part, Not) and any(map(picks_rows, children(part)))
+    )
 
 
 def is_certain(formula: Formula) -> bool:

@@ -94,7 +94,7 @@ class SparkEngine:
         with self.snapshot():
             return self.collect(self.session.sql(sql))
 
-    def arrays(self, sql: str) -> dict[str, NDArray[Any]]:
+    def arrays(self, sql: str, many: bool = False) -> dict[str, NDArray[Any]]:
         with self.snapshot():
             table = self.session.sql(sql).toArrow()
         return {

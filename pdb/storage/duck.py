@@ -125,9 +125,10 @@ class DuckDBEngine:
                 return list(connection.fetchnumpy().values())
             return to_columns(_fetched(connection), len(types))
 
-    def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
+    def arrays(self, sql: str, many: bool = False) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
-            return connection.execute(self._parsed(sql)).fetchnumpy()
+            # A relation is bound twice, but is then computed whole on all threads, not streamed.
+            return (connection.sql if many else connection.execute)(self._parsed(sql)).fetchnumpy()
 
     def run(self, sql: str, parameters: Parameters | None = None) -> tuple[list[str], list[Row]]:
         """Run a statement that may change the schema. Returns column names and rows."""

@@ -53,8 +53,8 @@ class Engine(Protocol):
     def columns(self, sql: str, many: bool = False) -> list[Values]:
         """The result by column, with the same values as `rows`. It may be long if `many`."""
 
-    def arrays(self, sql: str) -> "dict[str, NDArray[Any]]":
-        """Columns of numbers or text, by name."""
+    def arrays(self, sql: str, many: bool = False) -> "dict[str, NDArray[Any]]":
+        """Columns of numbers or text, by name. They may be long if `many`."""
 
     def snapshot(self) -> AbstractContextManager[None]:
         """Statements run inside see one state of the data, and no other thread's. Re-entrant."""
