@@ -30,7 +30,7 @@ class Candidates:
     def joins(self) -> list[Conjunctive]:
         relaxed = _relaxed(unfolded(self.formula), frozenset(self.keys))
         union = union_of(relaxed, {}, Budget(PLANNING_STEPS))
-        return [_without_ears(query, self.keys) for query in union]
+        return _without_narrower([_without_ears(query, self.keys) for query in union])
 
     def needs_outer(self, join: Conjunctive) -> bool:
         """Whether on its own the join would leave a key open, or multiply keys out."""
@@ -72,6 +72,12 @@ def _relaxed(formula: Formula, keys: frozenset[Var]) -> Formula:
 
 def _branches(formula: Formula) -> bool:
     return isinstance(formula, logic.Or) or any(map(_branches, logic.children(formula)))
+
+
+def _without_narrower(joins: list[Conjunctive]) -> list[Conjunctive]:
+    """Drops each join that is another with more atoms or conditions."""
+    parts = {frozenset((*join.atoms, *join.conditions)): join for join in joins}
+    return [join for own, join in parts.items() if not any(other < own for other in parts)]
 
 
 def _without_ears(query: Conjunctive, keys: Collection[Var]) -> Conjunctive:
