@@ -1,6 +1,7 @@
 """Prints the tables of docs/benchmarks.md: python benchmarks/run.py [SECTION]..."""
 
 import argparse
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -129,6 +130,8 @@ def planning():
 
 
 def startup():
+    compileall.compile_dir(Path(probdb.__file__).parent, quiet=1)  # as an install does
+
     def rows(folder):
         (folder / "r.csv").write_text("a,p\n1,0.5\n2,0.25\n")
         run = partial(subprocess.run, cwd=folder, capture_output=True, check=True)

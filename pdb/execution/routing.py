@@ -17,7 +17,7 @@ from ..common.answers import Answers
 from ..common.columns import listed
 from ..common.options import Options
 from ..errors import LimitError, LineageTooLarge, UnsafeQueryError
-from ..lifted.route import Planned, answer_by_plan, answer_given, totals_by_plan
+from ..lifted.route import Planned, answer_given, totals_by_plan
 from ..logic.aggregation import aggregations
 from ..logic.formula import conjunction
 from ..logic.query import Query
@@ -37,40 +37,28 @@ _BRIEF_SECONDS = 2
 
 def route(task: Task) -> list[Answers]:
     """The answers to each of a task's queries: at least those that can reach its result."""
-    return _in_one_pass(task) or [_route(task, query, moment) for query, moment in task.parts()]
-
-
-def _in_one_pass(task: Task) -> list[Answers] | None:
-    """Expected counts and sums over the same rows, if those have a safe plan."""
     (query, *others), moments = task.statement.queries, task.statement.moments
-    if set(others) != {query} or not all(moment.is_linear for moment in moments):
-        return None
-    if task.options.numbers != "float" or any(table.symbolic for table in query.tables):
-        return None
-    if task.given or moments[0].groups == len(query.head) or aggregations(query.body):
-        return None
-    started = perf_counter()
-    plans = try_deciding(query) and checked_plans(task.engine, query, task.options, None)
-    planned = perf_counter()
-    if not (plans and (found := totals_by_plan(task.engine, plans[0], moments))):
-        return None
-    seconds = {"planning": planned - started, "running SQL": perf_counter() - planned}
-    return [replace(found[0], seconds=seconds), *found[1:]]
+    if set(others) - {query} or not all(moment.is_linear for moment in moments):
+        pairs = zip(task.statement.queries, moments, strict=True)
+        return [_route(task, query, (moment,))[0] for query, moment in pairs]
+    first, *rest = _route(task, query, moments)
+    return [first, *(rest or [replace(first, seconds={}, counts={})] * len(others))]
 
 
-def _route(task: Task, query: Query, moment: Moment | None) -> Answers:
+def _route(task: Task, query: Query, moments: tuple[Moment, ...]) -> list[Answers]:
+    """The totals of each moment, or else the one set of answers that they are all taken over."""
     statement, options = task.statement, task.options
     if options.numbers != "float":
         task.engine.require(f'numbers="{options.numbers}"')
     top, threshold = statement.within_reach(options.top), statement.threshold
     options = replace(options, top=top, threshold=threshold)
-    if moment is not None and moment.is_linear:  # a sum is within its error if each term is
+    if moments and moments[0].is_linear:  # a sum is within its error if each term is
         delta = max(options.delta / _MOST_TERMS, math.ulp(0))
         options = replace(options, delta=delta, keeps_unseen=True)
-    elif moment is not None:
+    elif moments:
         method = "dldd" if options.method == "approx" else options.method
         options = replace(options, method=method, epsilon=None, margin=None)
-    return _answer(task.engine, query, options, task.given, moment)
+    return _answer(task.engine, query, options, task.given, moments)
 
 
 def verdict_for(engine: Engine, query: Query, with_lattices: bool = False) -> Verdict:
@@ -99,28 +87,28 @@ def _joint(query: Query, given: Query | None) -> Query:
 
 
 def _answer(
-    engine: Engine, query: Query, options: Options, given: Query | None, moment: Moment | None
-) -> Answers:
+    engine: Engine, query: Query, options: Options, given: Query | None, moments: tuple[Moment, ...]
+) -> list[Answers]:
     if options.numbers == "float" and any(table.symbolic for table in _joint(query, given).tables):
-        return _from_fractions(engine, query, options, given)
-    started = perf_counter()
+        return [_from_fractions(engine, query, options, given)]
+    started, moment = perf_counter(), moments[0] if len(moments) == 1 else None
     if aggregations(query.body) and (
         whole := _by_distribution(engine, query, options, given, moment)
     ):
-        return replace(whole, seconds={"aggregating": perf_counter() - started})
+        return [replace(whole, seconds={"aggregating": perf_counter() - started})]
     if options.method == "auto" and (early := _grounded_if_easier(engine, query, options, given)):
         spent = perf_counter() - started - sum(early.seconds.values())
-        return replace(early, seconds={"planning": spent} | early.seconds)
+        return [replace(early, seconds={"planning": spent} | early.seconds)]
     plans = checked_plans(engine, query, options, given)
-    planned = perf_counter()
+    planned, rest = perf_counter(), list[Answers]()
     if not plans:
-        answers = _grounded(engine, query, options, given)
+        first = _grounded(engine, query, options, given)
     elif given is None:
-        answers = answer_by_plan(engine, plans[0], options, moment)
+        first, *rest = totals_by_plan(engine, plans[0], options, moments)
     else:
-        answers = answer_given(engine, plans[0], plans[1], options)
-    stages = answers.seconds or {"running SQL": perf_counter() - planned}
-    return replace(answers, seconds={"planning": planned - started} | stages)
+        first = answer_given(engine, plans[0], plans[1], options)
+    stages = first.seconds or {"running SQL": perf_counter() - planned}
+    return [replace(first, seconds={"planning": planned - started} | stages), *rest]
 
 
 def _by_distribution(
@@ -199,5 +187,5 @@ def _from_fractions(engine: Engine, query: Query, options: Options, given: Query
     """Probabilities stored as text may all be numbers, such as 1/3. A symbol is an error."""
     method = "dldd" if options.method == "approx" else options.method
     exact = replace(options, method=method, numbers="rational", epsilon=None, margin=None)
-    answers = _answer(engine, query, exact, given, None)
+    (answers,) = _answer(engine, query, exact, given, ())
     return replace(answers, probabilities=list(map(float, listed(answers.probabilities))))

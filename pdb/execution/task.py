@@ -1,6 +1,6 @@
 """One call's query, with all that is needed to answer it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,7 +9,7 @@ from ..errors import QueryError
 from ..logic.program import with_tables
 from ..logic.query import Query
 from ..logic.schema import Table
-from ..parse.statement import Moment, Statement
+from ..parse.statement import Statement
 from ..storage.engine import Engine
 from ..storage.store import Store
 
@@ -50,10 +50,6 @@ class Task:
         """Whether it goes straight to sampled worlds."""
         is_asked = self.options.method == "approx" and self.statement.per_world is not None
         return is_asked or self.statement.why_only_sampled is not None
-
-    def parts(self) -> Iterator[tuple[Query, Moment | None]]:
-        """The statement's queries, each with the expectation that sums its answers, if any."""
-        return zip(self.statement.queries, self.statement.moments or [None], strict=True)
 
     def only_query(self, asker: str) -> Query:
         """For what works on answers as they are, with nothing to sum, filter or cut."""

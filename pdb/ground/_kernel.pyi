@@ -80,5 +80,13 @@ class DiagramBuilder:
     def gates(
         self, op: int, count: int, parents: NDArray[Any], children: _Nodes, constant: int
     ) -> _Nodes: ...
-    def others(self, op: int, count: int, parents: NDArray[Any], children: _Nodes) -> _Nodes: ...
+    def others(
+        self,
+        op: int,
+        count: int,
+        parents: NDArray[Any],
+        children: _Nodes,
+        before: bool,
+        after: bool,
+    ) -> _Nodes: ...
     def finish(self, roots: _Nodes) -> _Diagram: ...

@@ -20,7 +20,7 @@ from ..sql.joins import Join
 from ..storage.engine import Engine
 from .assembly import Columns
 from .relations import Source, Use
-from .selects import Selects, in_key_order, key_fields, slots
+from .selects import Selects, key_fields, slots
 
 _INTEGERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT")
 _CODE = "code"
@@ -80,7 +80,7 @@ class AnswerCodes:
         assert source is not None
         self._selects.add_source(join, source)
         value = trees.cast(join.scope[self._root.keys[place]], self._root.types[place])
-        rank = exp.Window(this=exp.RowNumber(), order=in_key_order([name]), over="OVER")
+        rank = exp.Window(this=exp.RowNumber(), order=trees.ascending([name]), over="OVER")
         code = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), _CODE)
         select = trees.select_from(
             join.select([trees.named(value, name)]), [trees.field(name), code]
@@ -90,7 +90,7 @@ class AnswerCodes:
 
     def _in_order(self, place: int) -> exp.Select:
         select = self._dictionary(place)
-        select.set("order", in_key_order([_CODE]))
+        select.set("order", trees.ascending([_CODE]))
         return select
 
 

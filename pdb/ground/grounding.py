@@ -37,7 +37,7 @@ from .meter import limits_of
 from .observed_keys import ObservedKey, observed_keys
 from .one_answer import restricted_to
 from .relations import Aggregated, AnyRelation, Recursive, Relation, Use
-from .selects import NODE, Selects, has_table, in_key_order, is_constant, key_fields
+from .selects import NODE, Selects, has_table, is_constant, key_fields
 from .sizes import Room, Sizes, count_rows
 
 _CACHED_QUERIES = 128
@@ -185,7 +185,7 @@ class _Grounder:
         self._add_terms(root)
         names = [*key_fields(root.keys).values(), NODE]
         select = trees.select_from(self._selects.name(root), map(trees.field, names))
-        select.set("order", in_key_order([NODE]))
+        select.set("order", trees.ascending([NODE]))
         return engine.columns(engine.render(select), self._sizes.nodes[root] > ROWS_AT_ONCE)[:-1]
 
     def _find_facts(self, stratum: list[Recursive]) -> None:

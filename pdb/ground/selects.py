@@ -106,7 +106,7 @@ class Selects:
         names = list(key_fields(relation.keys).values())
         number: Tree = trees.literal(0)
         if relation in self.wired or relation in self.roots:
-            rank = exp.Window(this=exp.RowNumber(), order=in_key_order(names), over="OVER")
+            rank = exp.Window(this=exp.RowNumber(), order=trees.ascending(names), over="OVER")
             number = exp.Sub(this=rank, expression=trees.literal(1)) if names else number
         columns = [*map(trees.field, names), trees.named(number, NODE)]
         select = select_from(self.keys(relation) if keys is None else keys, columns)
@@ -242,8 +242,3 @@ def _blocks(table: Table) -> exp.Select:
         ],
         from_=exp.From(this=trees.scan(table, "t", with_row_id=True)),
     )
-
-
-def in_key_order(names: Sequence[str]) -> exp.Order:
-    ordered = (exp.Ordered(this=trees.field(n), desc=False, nulls_first=False) for n in names)
-    return exp.Order(expressions=list(ordered))

@@ -81,7 +81,11 @@ class _Writer:
             return nodes
         wholes = unrolled.wholes[group] - 1
         count = int(wholes.max(initial=0)) + 1
-        others = builder.others(op, count, wholes, nodes[1:])
+        if side := group.range:
+            within = builder.others(op, count, wholes, nodes[1:], side.is_below, not side.is_below)
+            within = self._gates(op, [within, nodes[1:]]) if side.is_inclusive else within
+            return np.concatenate([nodes[:1], within])
+        others = builder.others(op, count, wholes, nodes[1:], True, True)
         return np.concatenate([nodes[:1], others, builder.gates(op, count, wholes, nodes[1:], 0)])
 
 

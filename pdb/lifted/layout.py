@@ -158,12 +158,10 @@ class Level:
         return next((g, s) for g in self.groups for s in g.sources if leaf in s.leaves)
 
 
-def arrange(
-    query: Query, verdict: Verdict, shortcuts: Shortcuts = NO_SHORTCUTS, ranges: bool = True
-) -> Level:
-    """The outermost level. Without `ranges`, a comparison by order visits every pair."""
+def arrange(query: Query, verdict: Verdict, shortcuts: Shortcuts = NO_SHORTCUTS) -> Level:
+    """The outermost level."""
     assert verdict.plan is not None
-    arranger = _Arranger(verdict, shortcuts, ranges)
+    arranger = _Arranger(verdict, shortcuts)
     known = necessary_conditions([verdict.plan]) if query.head else {}
     top = arranger.level([verdict.plan], known, Candidates(query.body, query.head))
     levels = list(levels_of(top))
@@ -183,8 +181,7 @@ def levels_of(level: Level) -> Iterator[Level]:
 
 
 class _Arranger:
-    def __init__(self, verdict: Verdict, shortcuts: Shortcuts, ranges: bool) -> None:
-        self._ranges = ranges
+    def __init__(self, verdict: Verdict, shortcuts: Shortcuts) -> None:
         self._checked_keys = verdict.keys
         self._distinct = shortcuts.distinct
 
@@ -261,9 +258,8 @@ class _Arranger:
             case Not(Equal(Var() as left, Var() as right)):
                 yield from ((left, right, None), (right, left, None))
             case Less(Var() as left, Var() as right) | Not(Less(Var() as right, Var() as left)):
-                if self._ranges:
-                    yield left, right, Range(True, isinstance(condition, Not), candidates)
-                    yield right, left, Range(False, isinstance(condition, Not), candidates)
+                yield left, right, Range(True, isinstance(condition, Not), candidates)
+                yield right, left, Range(False, isinstance(condition, Not), candidates)
 
     def _excluded_key(
         self, bodies: Sequence[Plan], known: Known, separator: Var, outer: Candidates

@@ -38,28 +38,22 @@ class Planned(NamedTuple):
     verdict: Verdict
 
 
-def answer_by_plan(
-    engine: Engine, planned: Planned, options: Options, total: Moment | None = None
-) -> Answers:
-    """The possible answers, at least those that the options keep, or else their `total`s."""
-    if options.numbers != "float":
-        return _answers(planned, _exact(engine, planned, options.numbers))
-    columns = _columns(engine, planned, options, (total,) if total else ())
-    answers = Answers.of_columns(columns, "lifted")
-    if has_null(answers.probabilities):
-        return _answers(planned, _as_floats(_refined(engine, planned)))
-    return answers
+def answer_by_plan(engine: Engine, planned: Planned, options: Options) -> Answers:
+    """The possible answers, or at least those that the options keep."""
+    return totals_by_plan(engine, planned, options, ())[0]
 
 
 def totals_by_plan(
-    engine: Engine, planned: Planned, totals: tuple[Moment, ...]
-) -> list[Answers] | None:
-    """Several sums over the same answers, in one pass. None if floats do not serve them all."""
-    columns = _columns(engine, planned, Options(), totals)
-    groups, sums = columns[: -len(totals)], list(map(listed, columns[-len(totals) :]))
-    if any(map(has_null, sums)):
-        return None
-    return [Answers(groups, column, "lifted") for column in sums]
+    engine: Engine, planned: Planned, options: Options, totals: tuple[Moment, ...]
+) -> list[Answers]:
+    """Each total's groups, from one pass. Where SQL cannot sum them, just the answers."""
+    if options.numbers != "float":
+        return [_answers(planned, _exact(engine, planned, options.numbers))]
+    columns = _columns(engine, planned, options, totals)
+    width = totals[0].groups if totals else len(planned.query.head)
+    if any(map(has_null, columns[width:])):
+        return [_answers(planned, _as_floats(_refined(engine, planned)))]
+    return [Answers(columns[:width], column, "lifted") for column in columns[width:]]
 
 
 def answer_given(engine: Engine, joint: Planned, evidence: Planned, options: Options) -> Answers:

@@ -260,9 +260,7 @@ def _sum_of_others(column: str, partition: list[str], order: list[str], only: Ra
         window = exp.Window(
             this=exp.Sum(this=trees.field(column)),
             partition_by=list(map(trees.field, partition)),
-            order=exp.Order(
-                expressions=[exp.Ordered(this=trees.field(key), nulls_first=False) for key in order]
-            ),
+            order=trees.ascending(order),
             spec=exp.WindowSpec(kind="ROWS", **bounds),
             over="OVER",
         )

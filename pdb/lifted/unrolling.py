@@ -56,6 +56,7 @@ class Unrolled:
     sizes: dict[Group, int] = field(default_factory=dict)  # with the missing row 0
     # For each row of a group with an excluded key, from 1, the number of the rows that share its
     # other keys. Slot `sizes[group] + n - 1` stands for all those with the number n together.
+    # The rows of a group with a range are numbered in the order of their keys.
     wholes: dict[Group, Array] = field(default_factory=dict)
 
 
@@ -69,7 +70,7 @@ def unroll(
     assert verdict.plan is not None
     with ExitStack() as temporaries:
         unroller = _Unroller(engine, query.head, temporaries, only, with_rows)
-        top = arrange(query, verdict, shortcuts_for(engine, query, verdict), ranges=False)
+        top = arrange(query, verdict, shortcuts_for(engine, query, verdict))
         return unroller.run(top, verdict.plan, query.types)
 
 
@@ -127,7 +128,10 @@ class _Unroller(LayoutJoins):
     def _grouped(self, group: Group, members: dict[Source, exp.Select]) -> str:
         fields = self.fields(group.keys)
         copies = [rows.copy() for rows in members.values()]
-        name = self.define("group", _numbered_keys(copies, fields.values()))
+        if group.range:  # so that each value that is asked about has a row
+            join = self.candidate_keys(group.range.candidates, group.keys)
+            copies.append(join.select(self.key_columns(join, group.keys)))
+        name = self.define("group", _numbered_keys(copies, fields.values(), bool(group.range)))
         for source, rows in members.items():
             join = Join()
             own, numbers = join.add_relation(rows, fields), join.add_relation(name, fields)
@@ -204,7 +208,7 @@ class _Unroller(LayoutJoins):
 
     def _slot(self, join: Join, group: Group, alias: str) -> Tree:
         fallbacks = [trees.literal(0)]
-        if group.excluded:
+        if group.excluded and not group.range:
             whole = join.add_optional(self._wholes[group], self.fields(group.other_keys))
             first = trees.literal(self._result.sizes[group] - 1)
             fallbacks.insert(0, trees.field("id", whole) + first)
@@ -242,13 +246,17 @@ def _unit() -> Tree:
     return trees.named(trees.literal(1), "unit")
 
 
-def _numbered_keys(sources: Sequence[str | exp.Query], names: Collection[str]) -> exp.Select:
+def _numbered_keys(
+    sources: Sequence[str | exp.Query], names: Collection[str], in_order: bool = False
+) -> exp.Select:
     if not names:
         return _numbered(exp.Select(expressions=[_unit()]))
     each = [select_from(source, map(trees.field, names)) for source in sources]
-    return _numbered(distinct(trees.union_all(each), names))
+    return _numbered(distinct(trees.union_all(each), names), names if in_order else ())
 
 
-def _numbered(rows: str | exp.Query) -> exp.Select:
-    number = exp.Window(this=exp.RowNumber(), over="OVER")
+def _numbered(rows: str | exp.Query, by: Collection[str] = ()) -> exp.Select:
+    number = exp.Window(
+        this=exp.RowNumber(), order=trees.ascending(by) if by else None, over="OVER"
+    )
     return select_from(rows, [exp.Star(), trees.named(number, "id")])

@@ -73,7 +73,10 @@ class _Dissociating(Rules):
         for atom in query.atoms:
             if variable not in atom.terms and not atom.table.certain:
                 self.copyings[_copying(atom, variable, query)] = None
-        return self._project(event, facts, Separator((variable,)), disjoint=False)
+        return self._project(event, facts, [query], Separator((variable,)), disjoint=False)
+
+    def _least_value(self, event: Event, facts: Facts) -> None:
+        """It brings in a negation, under which a bound would point the other way."""
 
 
 def _best_variable(query: Conjunctive) -> Var | None:

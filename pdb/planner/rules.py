@@ -10,6 +10,7 @@ tuple-independent, and A(x, y), whose rows with one x are alternatives.
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import combinations
@@ -32,6 +33,7 @@ from ..logic.formula import (
 )
 from . import fragments, lattice, separators
 from .events import ALL, ALWAYS, ANY, NEVER, ODD, Combination, Event, Events, is_monotone, split
+from .least_values import by_least_value
 from .naming import SeparatorNames
 from .overlap import Facts, Overlaps
 from .plan import (
@@ -46,6 +48,7 @@ from .plan import (
     Plan,
     Project,
 )
+from .separators import Separator
 
 # Keeps the planner, and all that walks a plan, well within Python's stack.
 MAX_DEPTH = 150
@@ -87,6 +90,7 @@ class Rules:
             self._complement,
             self._independent_project,
             self._disjoint_project,
+            self._least_value,
             self._shattering,
             self._mobius_inversion,
             self._ranking,
@@ -235,7 +239,7 @@ class Rules:
         """
         union = self._union(event)
         separator = separators.find_separator(union, facts, self.overlaps) if union else None
-        return self._project(event, facts, separator, disjoint=False) if separator else None
+        return self._project(event, facts, union, separator, disjoint=False) if separator else None
 
     def _disjoint_project(self, event: Event, facts: Facts) -> Plan | None:
         """Over the alternatives of one block.
@@ -248,7 +252,22 @@ class Rules:
         """
         union = self._union(event)
         separator = separators.find_alternative(union) if union else None
-        return self._project(event, facts, separator, disjoint=True) if separator else None
+        return self._project(event, facts, union, separator, disjoint=True) if separator else None
+
+    def _least_value(self, event: Event, facts: Facts) -> Plan | None:
+        """Over the least value on one side of a comparison.
+
+        >>> plan("R(x), T(y), x < y")
+        disjoint project on x: R(x), T(y), x < y
+        └─ independent join: ...
+        """
+        union = self._union(event)
+        if len(union) != 1 or not (found := by_least_value(union[0])):
+            return None
+        query, variable = found
+        with suppress(Unsafe):  # the later rules give a plainer witness
+            return self._project(event, facts, [query], Separator((variable,)), disjoint=True)
+        return None
 
     def _shattering(self, event: Event, facts: Facts) -> Plan | None:
         """Split a table on a constant that only some of its atoms have.
@@ -359,9 +378,13 @@ class Rules:
             return low
 
     def _project(
-        self, event: Event, facts: Facts, separator: separators.Separator, disjoint: bool
+        self,
+        event: Event,
+        facts: Facts,
+        union: list[Conjunctive],
+        separator: Separator,
+        disjoint: bool,
     ) -> Plan:
-        union = self._queries(event)
         name = self._names.choose(union[0], separator.variables[0], self.events.parameters(event))
         pairs = zip(union, separator.variables, strict=True)
         instances = [query.bind({variable: name}) for query, variable in pairs]

@@ -62,6 +62,12 @@ def select_from(source: str | exp.Query, expressions: Iterable[Tree]) -> exp.Sel
     return exp.Select(expressions=list(expressions), from_=exp.From(this=origin))
 
 
+def ascending(names: Iterable[str]) -> exp.Order:
+    """With NULL last, as it is for `Less`."""
+    ordered = (exp.Ordered(this=field(name), desc=False, nulls_first=False) for name in names)
+    return exp.Order(expressions=list(ordered))
+
+
 def count_of(source: str | exp.Query) -> exp.Select:
     return select_from(source, [exp.Count(this=exp.Star())])
 

@@ -11,7 +11,7 @@ from random_formulas import Worlds, random_query, random_rows, store
 
 from probdb.errors import LimitError, QueryError
 from probdb.ground import grounding as grounding_module
-from probdb.ground import joining
+from probdb.ground import joining, observed_keys
 from probdb.ground.grounding import ground
 from probdb.ground.lineage import Gate
 from probdb.logic.formula import FALSE, TRUE, Atom, Not, Var
@@ -70,6 +70,8 @@ def events(worlds, grounding):
 def test_lineage_holds_in_the_same_worlds_as_the_formula(engine, seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(joining, "_WORTH_NARROWING", 0)
+    if seed % 3:
+        monkeypatch.setattr(observed_keys, "_WORTH_OBSERVING", 0)
     rng = random.Random(seed)
     rows = random_rows(rng)
     store(engine, rows)
@@ -99,6 +101,17 @@ def test_one_answer_evidence_and_facts(engine, seed):
         for fact, chance in zip(grounding.facts(), lineage.probabilities, strict=True):
             assert fact.stored == chance
             assert (*fact.row, chance) in rows[fact.table.name]
+
+
+@pytest.mark.parametrize(("key", "own_terms"), [("i", 0), ("i // 2", 40), ("least(i, 38)", 40)])
+def test_a_table_is_joined_directly_on_a_key_that_it_happens_to_have(
+    engine, monkeypatch, key, own_terms
+):
+    monkeypatch.setattr(observed_keys, "_WORTH_OBSERVING", 0)
+    monkeypatch.setattr(observed_keys, "_FIRST_ROWS", 8)
+    wide = "SELECT {} AS a, i AS other, 0.5::DOUBLE AS p FROM range(40) t(i)"
+    create(engine, r=wide.format(key), s=square(3), t=wide.format("i"))
+    assert ground(engine, query(engine, "r(a: x), s(x, y), t(a: y)")).terms == 9 + own_terms
 
 
 def test_bodies_without_atoms(engine):

@@ -195,3 +195,30 @@ def test_malformed_lineage_is_refused(fault):
     builder = Builder([0.5, 0.5])
     with pytest.raises(ValueError):
         estimates(replace(builder.lineage(builder.all(0, 1)), **fault))
+
+
+@pytest.mark.parametrize("scale", [1e-2, 1e-40])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_disjunction_of_mostly_private_rows(seed, scale):
+    rng, count = random.Random(seed), 700
+    chances = [rng.random() for _ in range(7)] + [scale * rng.random() for _ in range(2 * count)]
+    builder = Builder(chances)
+    meanings = {variable: lambda world, v=variable: world[v] for variable in range(5)}
+    meanings[builder.any(0, 5, 6)] = lambda world: world[0] or world[5] or world[6]
+    meanings[builder.no(1)] = lambda world: not world[1]
+    meanings[builder.odd(2, 3)] = lambda world: world[2] != world[3]
+    terms = [
+        (rng.sample(list(meanings), rng.randint(0, 3)), [7 + 2 * i, 8 + 2 * i][: rng.randint(1, 2)])
+        for i in range(count)
+    ]
+    # One term names this variable, which is not its own: a gate has it too.
+    meanings[6] = lambda world: world[6]
+    terms[0][0].append(6)
+    expected = 0
+    for world in itertools.product((False, True), repeat=7):
+        weight = math.prod(p if holds else 1 - p for p, holds in zip(chances, world, strict=False))
+        live = (own for shared, own in terms if all(meanings[node](world) for node in shared))
+        logs = (math.log1p(-math.prod(chances[v] for v in own)) for own in live)
+        expected += weight * -math.expm1(math.fsum(logs))
+    root = builder.dnf(shared + own for shared, own in terms)
+    assert_exact(builder.lineage(root, root), [expected] * 2)

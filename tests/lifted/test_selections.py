@@ -4,6 +4,7 @@ import math
 
 import pytest
 from oracle import load
+from sql_worlds import Worlds
 
 ROWS = [(a, b, (7 * a + 3 * b) % 10 / 20 + 0.05) for a in range(12) for b in range(3)]
 
@@ -54,3 +55,19 @@ def test_an_infinite_total_leaves_the_others_right(db):
 
 def test_an_infinite_weight_gives_an_infinite_expectation(db):
     assert db.query("SELECT expected(sum(1 / (a * 1e0))) FROM S").rows == [(math.inf,)]
+
+
+@pytest.mark.parametrize("options", [{}, {"numbers": "rational"}, {"epsilon": 0.01}])
+def test_expectations_over_an_unsafe_join_ground_it_once(options):
+    worlds = Worlds()
+    units, pairs = [(1, 0.3), (2, 0.6)], [(1, 1, 0.5), (1, 2, 1.0), (2, 2, 0.9)]
+    worlds.fill({"r": units, "s": pairs, "t": units, "c": [(5, 1, 1), (7, 2, 1), (7, 3, 1)]})
+    rows = "FROM c WHERE EXISTS (FROM r, s, t WHERE r.a = s.a AND s.b = t.a AND s.b <> c.b)"
+    sums = ["count(*)", "sum(a)", "sum(b)"]
+    text = f"SELECT {', '.join(f'expected({each})' for each in sums)} {rows}"
+    results = list(worlds.results(f"SELECT {', '.join(sums)} {rows}"))
+    wanted = [float(sum(p * (row[i] or 0) for p, (row,) in results)) for i in range(3)]
+    result = worlds.db.query(text, **options)
+    assert list(map(float, result.rows[0])) == pytest.approx(wanted)
+    alone = worlds.db.query(f"SELECT expected(count(*)) {rows}", **options)
+    assert result._answers.counts["lineage terms"] == alone._answers.counts["lineage terms"]

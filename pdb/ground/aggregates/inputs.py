@@ -22,7 +22,7 @@ from ...sql.joins import Join
 from ...sql.trees import Tree
 from ...storage.engine import Engine
 from ..relations import Aggregated
-from ..selects import NODE, in_key_order, key_fields
+from ..selects import NODE, key_fields
 
 Array = NDArray[Any]
 CODE, GROUP = "code", "grp"
@@ -67,7 +67,7 @@ class Inputs:
         named = list(map(trees.named, columns.values(), columns))
         select = join.select(named)
         if NODE in others:  # so that a seed repeats an estimate
-            select.set("order", in_key_order([NODE]))
+            select.set("order", trees.ascending([NODE]))
         self.columns = engine.arrays(engine.render(select))
         size = len(self.columns[others[0]])
         self.groups: Array = self.columns.get(GROUP, np.zeros(size, np.int64))
@@ -105,7 +105,9 @@ class Inputs:
         if source is None:
             fields = (trees.named(trees.field(self._names[v]), name) for v, name in names.items())
             source = trees.select_from(self._rows.copy(), fields)
-        rank = exp.Window(this=exp.RowNumber(), order=in_key_order([*names.values()]), over="OVER")
+        rank = exp.Window(
+            this=exp.RowNumber(), order=trees.ascending([*names.values()]), over="OVER"
+        )
         code = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), CODE)
         select = trees.select_from(source, [*map(trees.field, names.values()), code])
         select.set("group", exp.Group(expressions=list(map(trees.field, names.values()))))

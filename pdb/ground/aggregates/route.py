@@ -27,7 +27,7 @@ from ..grounding import plan_joins, stored_lineage, table_sizes
 from ..lineage import Gate, Lineage
 from ..meter import Limits, limits_of
 from ..relations import Aggregated, Relation, Use, Wire
-from ..selects import NODE, Selects, in_key_order, key_fields, keys_of
+from ..selects import NODE, Selects, key_fields, keys_of
 from .inputs import CODE, Array, Inputs
 from .outcomes import Semiring, convolved, fits_kernel, row_by_row
 from .states import Field, Outcomes, States
@@ -202,7 +202,7 @@ def _moments(
     keys = []
     if inputs.dictionary:
         select = trees.select_from(inputs.dictionary, [exp.Star()])
-        select.set("order", in_key_order([CODE]))
+        select.set("order", trees.ascending([CODE]))
         keys = engine.columns(engine.render(select))[:-1]
     found = [value if total else None for value, total in zip(listed(result), totals, strict=True)]
     is_possible = summed(outcomes.chances * outcomes.has_rows) > 0

@@ -51,7 +51,9 @@ class Measures:
         having = tuple(self._filters())
         order = tuple(self._orderings(outputs))
         if self._expects:
-            parts = self._over_shared_rows() or map(self._moment, self._numbers)
+            sums = [call for call in map(self._plain_sum, self._numbers) if call]
+            all_sums = len(sums) == len(self._numbers)
+            parts = self._by_linearity(sums) if all_sums else map(self._moment, self._numbers)
             queries, moments = zip(*parts, strict=True)
         else:
             queries, moments = (self._query(self._groups),), ()
@@ -181,30 +183,17 @@ class Measures:
     def _query(self, head: list[Variable]) -> Query:
         return as_query(head, self._core.project(head))
 
-    def _over_shared_rows(self) -> list[tuple[Query, Moment]]:
-        """If all are plain expected counts and sums, one query has the weights of them all."""
-        calls = [self._plain_sum(call) for call in self._numbers]
-        if len(calls) < 2 or None in calls:
-            return []
-        weights = [self._weight_of(call) for call in calls if call]
-        head = list(dict.fromkeys([*self._groups, *filter(None, weights)]))
-        body, identity = self._core.count(head)
-        query, groups = as_query(head + identity, body), len(self._groups)
-        return [(query, Moment(groups, head.index(w) if w else None)) for w in weights]
+    def _is_aggregate(self, node: Node) -> bool:
+        return aggregates([node], self._context.schema) == [node]
 
     def _plain_sum(self, call: Node) -> Call | None:
+        """The count or sum of an expected(), if it can share its rows with others."""
         if called(call) != "expected" or len(call.expressions) != 1 or call.find(exp.Query):
             return None
         argument = bare(call.expressions[0])
-        is_aggregate = aggregates([argument], self._context.schema) == [argument]
-        if not is_aggregate or function_of(argument) not in ("count", "sum"):
+        if not self._is_aggregate(argument) or function_of(argument) not in ("count", "sum"):
             return None
         return None if (found := Call.of(argument)).is_distinct else found
-
-    def _weight_of(self, call: Call) -> Variable | None:
-        if call.argument is None:
-            return None
-        return self._weight(call, self._core.values.variable(call.argument, self._core.scope))
 
     def _moment(self, call: Node) -> tuple[Query, Moment]:
         groups, core = list(self._groups), self._core
@@ -212,7 +201,7 @@ class Measures:
             return self._query(groups), Moment(len(groups), None)
         how, argument = _kind_of(call), bare(next(call.iter_expressions()))
         name = argument.meta.get(AGGREGATE)
-        if not name and aggregates([argument], self._context.schema) != [argument]:
+        if not name and not self._is_aggregate(argument):
             advice = "It takes one aggregate, as in expected(sum(x)). Put any arithmetic outside."
             raise Fault(f"{called(call)}() cannot take this argument. {advice}", offset(call))
         is_conditioned = (name or function_of(argument)) not in ("count", "sum")
@@ -221,7 +210,7 @@ class Measures:
             value = core.values.variable(argument, core.scope)
             body = core.project([*groups, value])
         elif how.is_linear:
-            return self._by_linearity(Call.of(argument), how)
+            return self._by_linearity([Call.of(argument)])[0]
         else:
             body, (value,) = aggregated(core, groups, [Call.of(argument)], is_total=False)
         if family(value.type) != "number":
@@ -229,18 +218,26 @@ class Measures:
         head = list(dict.fromkeys([*groups, value]))
         return as_query(head, body), replace(how, weight=head.index(value))
 
-    def _by_linearity(self, call: Call, how: Moment) -> tuple[Query, Moment]:
-        """An expected count or sum adds up the probability of each row that could count."""
-        head = list(self._groups)
-        if call.argument is not None:
-            value = self._core.values.variable(call.argument, self._core.scope)
-            weight = self._weight(call, value)
-            head = list(dict.fromkeys([*head, *[value] * call.is_distinct, weight]))
-            how = replace(how, weight=head.index(weight))
-        if call.is_distinct:
-            return self._query(head), how
-        body, identity = self._core.count(head)
-        return as_query(head + identity, body), how
+    def _by_linearity(self, calls: list[Call]) -> list[tuple[Query, Moment]]:
+        """An expected count or sum adds up the probability of each row that could count.
+
+        One query has the weights of all the calls. One with DISTINCT must come alone.
+        """
+        head, weights = list(self._groups), list[Variable | None]()
+        for call in calls:
+            weight = None
+            if call.argument is not None:
+                value = self._core.values.variable(call.argument, self._core.scope)
+                weight = self._weight(call, value)
+                head = list(dict.fromkeys([*head, *[value] * call.is_distinct, weight]))
+            weights.append(weight)
+        if calls[0].is_distinct:
+            query = self._query(head)
+        else:
+            body, identity = self._core.count(head)
+            query = as_query(head + identity, body)
+        places = (head.index(weight) if weight else None for weight in weights)
+        return [(query, Moment(len(self._groups), place)) for place in places]
 
     def _weight(self, call: Call, value: Variable) -> Variable:
         assert call.argument is not None

@@ -12,7 +12,7 @@ class Builder {
   Builder(Limits limits, bool fold_certain) : limits_(std::move(limits)), builder_(fold_certain) {}
 
   py::array add_rows(int table, const py::object& ids, const py::object& present,
-                const py::object& absent, const py::object& blocks) {
+                     const py::object& absent, const py::object& blocks) {
     Views views;
     const auto rows = views.of<int64_t>(ids), groups = views.of<int64_t>(blocks);
     const auto yes = views.of<double>(present), no = views.of<double>(absent);

@@ -104,7 +104,8 @@ LineageBuilder::Groups LineageBuilder::add_terms(const Vec<Column>& keys,
                                                  const Vec<Step>& wire) {
   Vec<Buffer<int32_t>> key_ranks;
   Vec<Span<int32_t>> columns;
-  for (Column key : keys) columns.push_back(span_of(key_ranks.emplace_back(rank_values(key).ranks)));
+  for (Column key : keys)
+    columns.push_back(span_of(key_ranks.emplace_back(rank_values(key).ranks)));
   columns.insert(columns.end(), inputs.begin(), inputs.end());
   for (Span<int32_t> column : columns)
     require(column.size() == keys.at(0).size(), "the columns differ in length");

@@ -26,7 +26,7 @@ class LineageBuilder {
   };
   struct Built {
     std::map<int, Vec<int64_t>> rows;  // the ids behind the variables, by table
-    Vec<int32_t> blocks;  // may be empty if no row has one
+    Vec<int32_t> blocks;               // may be empty if no row has one
     Vec<int64_t> offsets{0};
     Vec<double> probabilities, complements;
     Vec<uint8_t> gates;
@@ -37,9 +37,11 @@ class LineageBuilder {
 
   // The node of each row. Any of the spans after `ids` may be empty; rows without probabilities
   // get a half.
-  Buffer<int32_t> add_rows(int table, Column ids, Span<double> present, Span<double> absent, Column blocks);
+  Buffer<int32_t> add_rows(int table, Column ids, Span<double> present, Span<double> absent,
+                           Column blocks);
   // Each input has a node for each term.
-  Groups add_terms(const Vec<Column>& keys, const Vec<Span<int32_t>>& inputs, const Vec<Step>& wire);
+  Groups add_terms(const Vec<Column>& keys, const Vec<Span<int32_t>>& inputs,
+                   const Vec<Step>& wire);
   // Each node is the OR of the options at its place.
   Nodes either(const Vec<Span<int32_t>>& options);
   // The same in two steps, between which gates can name the nodes: that makes a cycle.

@@ -77,15 +77,17 @@ class Columns {
     });
   }
 
-  // For each child, the OR or the sum of the others with its parent, by prefixes and suffixes.
+  // For each child, the OR or the sum of the others with its parent that come before it, after it
+  // or both.
   py::array others(uint8_t code, size_t count, const py::object& parent_array,
-                   const py::object& child_array) {
+                   const py::object& child_array, bool before, bool after) {
     Views views;
     const Span<int64_t> parents = views.of<int64_t>(parent_array);
     const Span<int32_t> children = views.of<int32_t>(child_array);
     Vec<int32_t> out = within(limits_, [&, op = Op(code)] {
       Vec<int32_t> nodes(children.size());
       for (bool backward : {false, true}) {
+        if (!(backward ? after : before)) continue;
         Vec<uint32_t> so_far(count);
         for (size_t step = 0; step < nodes.size(); ++step) {
           const size_t i = backward ? nodes.size() - 1 - step : step;

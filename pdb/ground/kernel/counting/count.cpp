@@ -32,7 +32,8 @@ class Scheduler {
         counts_first_(!tolerance_ ||
                       (!request.sampling_only && lineage.children.size() <= kSmallLineage)),
         worlds_(lineage, scramble(~request.seed)),
-        workspaces_(monitor_.threads, {SmallDnf(lineage), Extractor(lineage), Condenser(lineage), Enumerator()}),
+        workspaces_(monitor_.threads,
+                    {SmallDnf(lineage), Extractor(lineage), Condenser(lineage), Enumerator()}),
         ledger_(lineage, request, rule_) {}
 
   Estimates run() {
@@ -62,7 +63,8 @@ class Scheduler {
     const double seconds = monitor_.seconds();
     try {
       monitor_.move_limit((1 - kShareForBounds) * seconds);
-      for (double effort = ledger_.is_selective() ? 1 : 4; ledger_.drop_finished(); effort *= 4) advance_all(effort);
+      for (double effort = ledger_.is_selective() ? 1 : 4; ledger_.drop_finished(); effort *= 4)
+        advance_all(effort);
     } catch (const Stopped&) {
       monitor_.move_limit(seconds);
       for (double effort = 0.25; ledger_.drop_finished(); effort *= 2)
@@ -181,7 +183,8 @@ class Scheduler {
       open.dnf_ticks = ticks;
       SmallDnf& dnf = workspaces_[thread].dnf;
       if (dnf.expand(open.root, kManyTerms) == SmallDnf::Shape::kSmall)
-        if (const std::optional<double> p = dnf.probability(ticks)) ledger_.estimates.settle(open.index, *p);
+        if (const std::optional<double> p = dnf.probability(ticks))
+          ledger_.estimates.settle(open.index, *p);
     });
   }
 
@@ -205,7 +208,8 @@ class Scheduler {
   void start_all(bool count) {
     parallel_for(ledger_.open.size(), monitor_.threads, [&](size_t at, unsigned thread) {
       Open& open = ledger_.open[at];
-      if (ledger_.is_open(open) && !open.job && !open.rounds) start(open, count, workspaces_[thread]);
+      if (ledger_.is_open(open) && !open.job && !open.rounds)
+        start(open, count, workspaces_[thread]);
     });
   }
 
@@ -297,7 +301,8 @@ class Scheduler {
       if (!lineage_.is_recursive && (lineage_.evidence < 0 || knows_evidence_)) start_all(false);
       ledger_.discard_losers();
       monitor_.allow(kTrialSeconds);
-      if (ledger_.drop_finished()) ledger_.estimates.feasible = feasible_in(seconds, ledger_, rule_, worlds_);
+      if (ledger_.drop_finished())
+        ledger_.estimates.feasible = feasible_in(seconds, ledger_, rule_, worlds_);
     } catch (const Stopped&) {
     } catch (const std::bad_alloc&) {
     }

@@ -38,7 +38,9 @@ struct Estimates {
     probabilities[i] = lows[i] = highs[i] = probability;
     states[i] = kExact;
   }
-  size_t unfinished() const { return size_t(std::count(states.begin(), states.end(), kUnfinished)); }
+  size_t unfinished() const {
+    return size_t(std::count(states.begin(), states.end(), kUnfinished));
+  }
 
   Vec<double> probabilities, lows, highs;
   Vec<uint8_t> states;
