@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..common.options import Options, Progress, require_choice
 from ..errors import QueryError
 from ..ground.blocks import Tosses, to_independent

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..common.formatting import dot_string, value_text
 from ..errors import QueryError
 from ..ground.lineage import Gate, Lineage

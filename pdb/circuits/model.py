@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.answers import Row, hashable
-from ..common.columns import making_rows
+from ..common.answers import hashable
+from ..common.columns import Row, making_rows
 from ..common.formatting import counted
 from ..errors import DataError, QueryError
 from ..logic.schema import Table

@@ -14,7 +14,7 @@ import numpy as np
 from sqlglot import exp
 
 from ..arithmetic import numbers
-from ..common.answers import Row
+from ..common.columns import Row
 from ..common.formatting import value_text
 from ..errors import DataError, QueryError, did_you_mean
 from ..ground.blocks import Tosses

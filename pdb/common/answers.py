@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from .columns import Positions, Values, joined, listed, taken, to_columns, to_rows
-from .columns import Row as Row
-from .columns import making_rows as making_rows
+from .columns import Positions, Row, Values, joined, listed, taken, to_columns, to_rows
 
 
 class Bounds(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..circuits.compiling import checked_answer
 from ..circuits.function import Array, Chances, Precision
-from ..common.answers import Row, making_rows
+from ..common.columns import Row, making_rows
 from ..common.options import Options, require_choice
 from ..errors import QueryError
 from ..ground.meter import Meter

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..common.columns import Row, listed
 from ..common.formatting import distinct_names, value_text
+from ..common.measures import names_a_measure
 from ..common.options import Options
 from ..errors import QueryError
 from ..parse.statement import Statement
@@ -26,11 +27,9 @@ from ..storage.transfers import Transfer, find_transfer
 from .pipeline import opened, result_of
 
 _SQL_QUERY = re.compile(
-    r"[\s(]*(select|from|values|(with|table|(un)?pivot|describe|show|summarize)\s+[^(:\s])", re.I
-)
-_MEASURE = re.compile(
-    r"\b(conf|expected|uncertain)\s*\(|\b(stddev|quantile)\s*\(\s*(count|sum|min|max|avg)\s*\(",
-    re.I,
+    r"""[\s(]* ( select | from | values | (with|table|(un)?pivot|describe|show|summarize)
+        ( \s+ [^(:\s] | \s* \( \s* (select|from|with) \b ) )""",
+    re.I | re.X,
 )
 
 
@@ -67,7 +66,7 @@ def _save(
     """None if the statement is ordinary SQL."""
     transfer = find_transfer(sql)
     if not transfer or not (
-        given or _is_first_order(transfer) or _MEASURE.search(transfer.bare_query)
+        given or _is_first_order(transfer) or names_a_measure(transfer.bare_query)
     ):
         return None
     store.engine.require(f"{transfer.verb} over a query's answers")

@@ -80,8 +80,7 @@ class AnswerCodes:
         assert source is not None
         self._selects.add_source(join, source)
         value = trees.cast(join.scope[self._root.keys[place]], self._root.types[place])
-        rank = exp.Window(this=exp.RowNumber(), order=trees.ascending([name]), over="OVER")
-        code = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), _CODE)
+        code = trees.named(trees.rank_from_zero([name]), _CODE)
         select = trees.select_from(
             join.select([trees.named(value, name)]), [trees.field(name), code]
         )

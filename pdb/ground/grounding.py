@@ -1,8 +1,8 @@
 """Grounds a query: the lineage of all its answers.
 
-`joining` decides which joins to run, `selects` writes them, `sizes` checks that each will fit,
-and `assembly` turns what they return into a `Lineage`. The relations are taken from the bottom
-up, and the nodes of each are stored for the joins above it.
+`joining` decides which joins to run, helped by `observed_keys`. `selects` writes them, `sizes`
+checks that each will fit, and `assembly` turns what they return into a `Lineage`. The relations
+are taken from the bottom up, and the nodes of each are stored for the joins above it.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -18,7 +18,7 @@ from sqlglot import exp
 
 from ..common.columns import ROWS_AT_ONCE, Row, Values, taken, to_columns, to_rows
 from ..common.options import Options
-from ..logic.formula import FALSE, Atom, Formula
+from ..logic.formula import FALSE, Formula
 from ..logic.program import stored_atoms
 from ..logic.query import Query
 from ..logic.schema import Table
@@ -36,7 +36,7 @@ from .lineage import Lineage
 from .meter import limits_of
 from .observed_keys import ObservedKey, observed_keys
 from .one_answer import restricted_to
-from .relations import Aggregated, AnyRelation, Recursive, Relation, Use
+from .relations import Aggregated, AnyRelation, Recursive, Relation, Source
 from .selects import NODE, Selects, has_table, is_constant, key_fields
 from .sizes import Room, Sizes, count_rows
 
@@ -121,8 +121,8 @@ def _ground(
 ) -> Grounding:
     rows = table_sizes(engine, query, given)
     selects = plan_joins(query, given, simplify, rows)
-    if keys := observed_keys(engine, selects.relations, rows):
-        selects = plan_joins(query, given, simplify, rows, keys)
+    if observed := observed_keys(engine, selects.relations, rows):
+        selects = plan_joins(query, given, simplify, rows, observed)
     with ExitStack() as stored:
         values, assembly = _Grounder(engine, selects, rows, room, simplify, timeout, stored).run()
     lineage = assembly.lineage
@@ -173,7 +173,7 @@ class _Grounder:
         engine, terms = self._engine, self._sizes.check(root, roughly=True)
         is_join = len(root.sources) > 1
 
-        def is_small(source: Atom | Use) -> bool:
+        def is_small(source: Source) -> bool:
             return is_join and self._sizes.of(source) <= terms
 
         if codes := AnswerCodes.of(self._selects, is_small):
@@ -251,11 +251,11 @@ def plan_joins(
     given: Formula | None,
     simplify: bool,
     rows: Mapping[str, int],
-    keys: frozenset[ObservedKey] = frozenset(),
+    observed: frozenset[ObservedKey] = frozenset(),
 ) -> Selects:
     # Sizes steer the plan only roughly, so that tables can grow without it being made again.
     rough = tuple((source, 4 ** (count.bit_length() // 2)) for source, count in rows.items())
-    return _plan(query, given, simplify, rough, keys)
+    return _plan(query, given, simplify, rough, observed)
 
 
 def _false(lineage: Lineage) -> int:
@@ -278,11 +278,11 @@ def _plan(
     given: Formula | None,
     simplify: bool,
     rows: tuple[tuple[str, int], ...],
-    keys: frozenset[ObservedKey],
+    observed: frozenset[ObservedKey],
 ) -> Selects:
-    relations = RelationBuilder(dict(rows), keys)
+    relations = RelationBuilder(dict(rows), observed)
     roots = [relations.root(query.body, query.head, query.types)]
     roots += [] if given is None else [relations.root(given)]
     if simplify:
         mark_collapsible(roots, dict(rows))
-    return Selects(roots, skip_impossible=simplify, observed_keys=keys)
+    return Selects(roots, skip_impossible=simplify, observed_keys=observed)

@@ -63,8 +63,8 @@ _ALWAYS = Wire(Gate.AND, ())
 class RelationBuilder:
     """Makes the relations of formulas, one for all subformulas that differ only in names."""
 
-    def __init__(self, rows: Mapping[str, float], keys: Collection[ObservedKey] = ()) -> None:
-        self._keys = keys
+    def __init__(self, rows: Mapping[str, float], observed: Collection[ObservedKey] = ()) -> None:
+        self._observed = observed
         self._rows = dict(rows)  # roughly, by the table's source
         # For a derived table: its relation, and the column that each key of that is.
         self._derived: dict[Definition | None, tuple[AnyRelation, Sequence[int]]] = {}
@@ -151,11 +151,11 @@ class RelationBuilder:
 
     def _opened(self, part: Formula) -> Sequence[Formula]:
         """Without its quantifier, if that is over one atom which cannot multiply the join."""
-        if not (self._keys and isinstance(part, Exists)):
+        if not (self._observed and isinstance(part, Exists)):
             return [part]
-        inner = conjuncts(part.part)
+        inner, known = conjuncts(part.part), free_variables(part)
         match [each for each in inner if not scoping.is_condition(each)]:
-            case [Atom() as atom] if any(k.fixes(atom, free_variables(part)) for k in self._keys):
+            case [Atom() as atom] if any(key.fixes(atom, known) for key in self._observed):
                 return inner
         return [part]
 

@@ -9,7 +9,7 @@ from uuid import UUID
 
 from sqlglot import exp
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..errors import Error, QueryError
 from ..logic.formula import Formula, Test, Var, conjunction
 from ..logic.query import Query

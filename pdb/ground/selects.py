@@ -23,6 +23,7 @@ from .relations import (
     Domain,
     Input,
     Relation,
+    Source,
     Truth,
     Union,
     Use,
@@ -31,7 +32,7 @@ from .relations import (
 )
 
 NODE = "node"
-MISSING = -1  # in place of a node that an outer join did not find
+MISSING = -1  # in place of a node that an outer join did not find; `assembly` indexes by it
 
 _LONG_JOIN = 4  # from so many sources on, a poor order costs more than statistics do
 
@@ -104,10 +105,8 @@ class Selects:
     def nodes(self, relation: AnyRelation, keys: str | exp.Query | None = None) -> exp.Query:
         """What that table holds. Nodes are numbered in the order of their keys."""
         names = list(key_fields(relation.keys).values())
-        number: Tree = trees.literal(0)
-        if relation in self.wired or relation in self.roots:
-            rank = exp.Window(this=exp.RowNumber(), order=trees.ascending(names), over="OVER")
-            number = exp.Sub(this=rank, expression=trees.literal(1)) if names else number
+        is_numbered = names and (relation in self.wired or relation in self.roots)
+        number = trees.rank_from_zero(names) if is_numbered else trees.literal(0)
         columns = [*map(trees.field, names), trees.named(number, NODE)]
         select = select_from(self.keys(relation) if keys is None else keys, columns)
         if names:
@@ -161,12 +160,12 @@ class Selects:
 
     def join(
         self, relation: Relation, names: Mapping[Use, exp.Query] | None = None
-    ) -> tuple[Join, dict[Atom | Use, str]]:
+    ) -> tuple[Join, dict[Source, str]]:
         """The join behind a relation's terms, and the alias of each thing joined."""
         flags = set(relation.optional.values())
         late = [part for part in relation.conditions if flags & free_variables(part)]
         join = Join(part for part in relation.conditions if part not in late)
-        aliases: dict[Atom | Use, str] = {}
+        aliases: dict[Source, str] = {}
         for source in relation.sources:
             if names and isinstance(source, Use) and source in names:
                 aliases[source] = join.add_relation(names[source], key_fields(source.variables))
@@ -180,7 +179,7 @@ class Selects:
             join.add_filter(trees.condition(part, join.scope, join.present))
         return join, aliases
 
-    def add_source(self, join: Join, source: Atom | Use) -> str:
+    def add_source(self, join: Join, source: Source) -> str:
         if isinstance(source, Use):
             return join.add_relation(self.name(source.relation), key_fields(source.variables))
         table = source.table
@@ -211,7 +210,7 @@ def keys_of(relation: Relation, join: Join) -> list[Tree]:
     return list(map(trees.named, values, key_fields(relation.keys).values()))
 
 
-def _value(slot: Slot, join: Join, aliases: dict[Atom | Use, str]) -> Tree:
+def _value(slot: Slot, join: Join, aliases: dict[Source, str]) -> Tree:
     item = slot.input
     if isinstance(item, Truth):
         holds = trees.condition(item.condition, join.scope, join.present)

@@ -2,7 +2,7 @@
 
 Each step is taken only if the one before leaves the matter open:
 
-1. The product of the sizes of the tables not joined on a key, which costs nothing more.
+1. The product of the sizes of the tables not joined on an observed key, which is free.
 2. The size of the join along a spanning tree, by summing counts from the leaves up. That takes
    time linear in the tables, and is exact unless cycles or conditions link tables further.
 3. Counting the join over ever larger samples of the tables, stopping at the limit.

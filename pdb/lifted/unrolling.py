@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlglot import exp
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..logic.formula import Formula, Var
 from ..logic.query import Query
 from ..logic.schema import ROW_ID

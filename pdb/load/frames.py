@@ -1,13 +1,11 @@
 """Reads pandas, Polars and Arrow data, and DuckDB relations."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager
 from datetime import date
 from typing import Any
 
-from ..errors import Error
 from ..sql.quoting import quote
-from ..storage.duck import DuckDBEngine, temporary_name
+from ..storage.duck import DuckDBEngine
 from .request import Request
 from .rows import select_columns
 
@@ -93,15 +91,8 @@ class _Stream:
         self.__arrow_c_stream__ = frame.__arrow_c_stream__
 
 
-@contextmanager
-def _registered(engine: DuckDBEngine, frame: Any, library: str) -> Iterator[str]:
-    name = temporary_name()
-    with engine.connection() as connection:
-        if library in ("duckdb", "_duckdb"):
+def _registered(engine: DuckDBEngine, frame: Any, library: str) -> AbstractContextManager[str]:
+    if library in ("duckdb", "_duckdb"):
+        with engine.connection():
             frame = frame.to_arrow_table()  # it may belong to this very connection
-        connection.register(name, _Stream(frame) if library == "polars" else frame)
-    try:
-        yield name
-    finally:
-        with suppress(Error), engine.connection() as connection:
-            connection.unregister(name)
+    return engine.registered(_Stream(frame) if library == "polars" else frame)

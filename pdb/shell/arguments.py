@@ -49,7 +49,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         ("numbers", "N", SETTINGS["numbers"].expected),
         ("epsilon", "E", "relative error to accept, such as 0.01 (default: exact)"),
         ("margin", "D", "absolute error to accept, such as 0.005 (default: exact)"),
-        ("timeout", "S", "seconds for compiling and sampling, or none (default: 60)"),
+        ("timeout", "S", "seconds for counting, compiling and sampling, or none (default: 60)"),
         ("deadline", "S", "seconds for each whole query (default: none)"),
     ):
         kind = _flag_type(name)

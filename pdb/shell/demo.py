@@ -16,7 +16,7 @@ _QUESTIONS = [
     ),
     (
         "Who may have a serious one? Two drugs can share a symptom, which makes this #P-hard.\n"
-        "probdb compiles the lineage of each answer instead, and the result is just as exact.",
+        "probdb works on the lineage of each answer instead, and the result is just as exact.",
         "Q(who) :- takes(who, drug), causes(drug, symptom), serious(symptom).",
     ),
 ]

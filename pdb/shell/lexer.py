@@ -22,13 +22,16 @@ _AS_NAME = r"\s*(?::-|\((?!\s*(?:select|from|with)\b))"
 _QUERY = re.compile(
     rf"(?is)(?:{_BLANK}|\()*+(?:(?:select|from|values)\b|(?:{_QUERY_WORDS})\b(?!{_AS_NAME}))"
 )
-_STATEMENT = re.compile(rf"(?is){_BLANK}*+(?:{_STATEMENT_WORDS})\b(?!{_AS_NAME})")
+_STATEMENT = re.compile(
+    rf"(?is){_BLANK}*+(?:(?:{_STATEMENT_WORDS})\b(?!{_AS_NAME})|copy\s*\([^;]*\)\s*to\s+')"
+)
+_COPY_OF_QUERY = re.compile(r"(?i)copy\s*\(")
 
 # The words that may stand before a query in either language.
 PREFIX = re.compile(
     r"""(?ix) (?P<explain> explain\b (?!\(|\s*:-) \s* (?P<analyze> analy[sz]e\b (?!\() \s* )? )
-      | create \s+ (?P<replace> or \s+ replace \s+ )? (?P<temporary> temp(?:orary)? \s+ )?
-        table \s+ (?P<if_new> if \s+ not \s+ exists \s+ )?
+      | create \s+ (?: or \s+ replace \s+ )? (?: temp(?:orary)? \s+ )?
+        table \s+ (?: if \s+ not \s+ exists \s+ )?
         (?P<table> (?: (?: \w++ | "(?:[^"]|"")++" ) \.? )++ ) \s+ as \b \s*"""
 )
 # Alone on a line, these need neither their dot nor a semicolon.
@@ -182,6 +185,8 @@ def _query_tokens(script: str, position: int) -> Iterator[Token]:
     while token := _next_token(script, position, language):
         if previous is None and token.kind != "comment":
             language = language_of(script, token.start)
+            if language == "statement" and _COPY_OF_QUERY.match(script, token.start):
+                language = "query"  # so that it may end in evidence
         if previous and depth == 0 and _is_given(script, previous, token, language):
             token = token._replace(kind="given")
             previous, language = None, "first-order"

@@ -13,8 +13,7 @@ from functools import partial
 from typing import Any
 
 from .. import Result
-from ..common.answers import Row
-from ..common.columns import to_columns
+from ..common.columns import Row, to_columns
 from ..common.formatting import counted, distinct_names, printable, value_text
 from ..common.tabulation import TextColumn, answer_columns, histogram, plain_columns, text_table
 from ..errors import DataError

@@ -3,7 +3,7 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -98,13 +98,14 @@ class Session:
         if place:
             terminal.note(f"The statement starts at {place}.")
         if has_bounds:
-            terminal.note(_bounds_hint(self.options.get("epsilon")))
+            terminal.note(_bounds_hint(self.options))
         elif hint := setting_hint(str(error)):
             terminal.note(hint)
 
 
-def _bounds_hint(epsilon: float | None) -> str:
+def _bounds_hint(options: Mapping[str, Any]) -> str:
+    error = next((name for name in ("epsilon", "margin") if options.get(name)), None)
     wanted = (
-        "a larger epsilon" if epsilon else "an estimate, as with .set epsilon 0.01 or --epsilon,"
+        f"a larger {error}" if error else "an estimate, as with .set epsilon 0.01 or --epsilon,"
     )
     return f"The bounds above are all that is known. Accept {wanted} or raise the timeout."

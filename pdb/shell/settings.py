@@ -59,7 +59,7 @@ SETTINGS = {
     "margin": _share("absolute error to accept; none is exact", "none"),
     "delta": _share("chance that an estimate misses epsilon or margin"),
     "top": _count("keep only this many most probable answers", 1),
-    "timeout": _seconds("seconds for compiling and sampling"),
+    "timeout": _seconds("seconds for counting, compiling and sampling"),
     "deadline": _seconds("seconds for a whole query"),
     "seed": _count("makes sampling repeatable", 0),
     "rows": _count("most rows in a table on a terminal", 1),

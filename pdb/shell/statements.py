@@ -1,12 +1,13 @@
 """Everything that ends in a semicolon: queries, EXPLAIN, DDL and DML."""
 
 import json
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from ..common.measures import names_a_measure
 from ..errors import QueryError
 from . import terminal
 from .lexer import PREFIX, is_plain_sql, language_of, split_given, tokens_of
+from .words import unquote
 
 if TYPE_CHECKING:
     from .. import Explanation
@@ -58,7 +59,7 @@ def _execute(session: "Session", text: str, saves_table: bool) -> None:
     if rows.columns:
         session.printer.plain(rows.columns, rows)
     if saves_table and (prefix := PREFIX.match(text)):
-        name = prefix["table"].rpartition(".")[2].strip('"')
+        name = unquote(list(tokens_of(prefix["table"]))[-1].text)
         terminal.note(
             f"{name} is a certain table, with its numbers in ordinary columns: answers "
             "are not independent rows. A view of a SELECT keeps them uncertain."
@@ -66,8 +67,6 @@ def _execute(session: "Session", text: str, saves_table: bool) -> None:
 
 
 def _asks_for_probabilities(query: str) -> bool:
-    words = [token.text.lower() for token in tokens_of(query)]
-    calls = {name for name, following in pairwise(words) if following == "("}
+    code = " ".join(token.text for token in tokens_of(query) if token.kind in ("word", "symbol"))
     has_evidence = split_given(query)[1] is not None
-    asks = not calls.isdisjoint(["conf", "expected", "uncertain"])
-    return language_of(query) == "first-order" or has_evidence or asks
+    return language_of(query) == "first-order" or has_evidence or names_a_measure(code)

@@ -1,8 +1,8 @@
 """Rewrites the trees that probdb builds for DuckDB so that they mean the same to Spark.
 
-sqlglot sees to quoting and to the order of NULLs. The rest is here, and was checked against
-Spark's SQL reference: NaN is the greatest number and equals itself, as in DuckDB; division by
-zero is an error and `ln(0)` is NULL, but no plan does either.
+sqlglot sees to quoting and to the order of NULLs. The rest is here. In Spark, NaN is the greatest
+number and equals itself, as in DuckDB; division by zero is an error and `ln(0)` is NULL, but no
+plan does either.
 """
 
 import math

@@ -68,6 +68,12 @@ def ascending(names: Iterable[str]) -> exp.Order:
     return exp.Order(expressions=list(ordered))
 
 
+def rank_from_zero(names: Iterable[str]) -> Tree:
+    """Each row's place, in ascending order of these fields."""
+    number = exp.Window(this=exp.RowNumber(), order=ascending(names), over="OVER")
+    return exp.Sub(this=number, expression=literal(1))
+
+
 def count_of(source: str | exp.Query) -> exp.Select:
     return select_from(source, [exp.Count(this=exp.Star())])
 

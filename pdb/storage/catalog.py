@@ -6,7 +6,7 @@ from dataclasses import replace
 from hashlib import sha256
 from itertools import starmap
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..errors import DataError, Error, QueryError, did_you_mean
 from ..logic.schema import Column, Key, Table, View
 from ..parse.names import fold

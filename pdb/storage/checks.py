@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..arithmetic.numbers import probability_fault
-from ..common.answers import Row
+from ..common.columns import Row
 from ..errors import DataError
 from ..logic.query import Query
 from ..logic.schema import Column, Key, Table
@@ -52,7 +52,7 @@ def _check_structure(
 
 
 def check_probabilities(engine: Engine, tables: Sequence[Table]) -> None:
-    """One statement for all tables, which DuckDB answers from each block's least and greatest."""
+    """One statement for all tables, which DuckDB answers from each row group's extremes."""
     suspects = []
     for place, table in enumerate(tables):
         column = _probability(table)

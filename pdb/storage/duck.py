@@ -215,12 +215,16 @@ class DuckDBEngine:
         finally:
             self.attempt(f"DROP TABLE IF EXISTS temp.main.{name}")
 
+    def temporary_of(self, arrays: "Mapping[str, NDArray[Any]]") -> AbstractContextManager[str]:
+        return self.registered(dict(arrays))
+
     @contextmanager
-    def temporary_of(self, arrays: "Mapping[str, NDArray[Any]]") -> Iterator[str]:
+    def registered(self, frame: Any) -> Iterator[str]:
+        """A name under which SQL reads a Python object, for the duration."""
         name = temporary_name()
         try:
             with self.connection() as connection:
-                connection.register(name, dict(arrays))
+                connection.register(name, frame)
             yield name
         finally:
             with suppress(Error), self.connection() as connection:

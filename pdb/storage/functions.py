@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
-from ..common.answers import Row
+from ..common.columns import Row
 from ..errors import Error
 from ..parse.names import fold
 from ..sql.quoting import quote

@@ -1,6 +1,6 @@
 """Quick looks at large tables, which can spare a query far more work than they take.
 
-They are written for DuckDB, which keeps the least and greatest value of every block of rows.
+They are written for DuckDB, which keeps the least and greatest value of every row group.
 Each kind of question is one statement for all tables, so that they are read side by side.
 """
 

@@ -107,3 +107,11 @@ def test_a_mistake_in_a_query_spares_the_transaction(db):
 def test_a_misspelt_option_is_named(shared_db):
     with pytest.raises(probdb.QueryError, match="Did you mean epsilon"):
         shared_db.execute("SELECT 1", epsilom=0.1)
+
+
+@pytest.mark.parametrize(
+    "query", ["PIVOT (SELECT 1 AS a, 'x' AS b) ON b USING sum(a)", "DESCRIBE (SELECT 1 AS a)"]
+)
+def test_a_keyword_before_a_subquery_is_plain_sql(db, query):
+    db.execute(f"CREATE TABLE t AS {query}")
+    assert db.execute("FROM t") == db.execute(query)

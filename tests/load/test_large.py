@@ -145,3 +145,11 @@ def test_a_late_fault_leaves_the_old_table(store, outcome, write, opening, cell)
     store.load([(1, 0.5)], columns=["a", "p"])
     assert "row 41" in outcome(write("a,p\n" + f"{cell},0.5\n" * 40 + "2,1.5\n"), 100)
     assert (store.execute("FROM t")[1], store.roles()[0]) == ([(1, 0.5)], "p")
+
+
+@pytest.mark.parametrize("clock", ["13:00 am", "99:00 pm"])
+def test_an_impossible_time_is_not_read_as_another(store, write, clock):
+    cell = f"2024-01-01 {clock}"
+    for repeats in (1, 100_000):
+        path = write("a,p\n" + "2024-01-01 1:00 pm,1\n" * repeats + f"{cell},1\n")
+        assert store.load(path)[-1] == (cell, 1)

@@ -121,3 +121,22 @@ def test_help_and_exit_need_no_dot(run):
     outcome = run(piped="help\nexit\nFROM nowhere;")
     assert (outcome.status, outcome.err) == (0, "")
     assert ".load NAME" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("statement", "saved"),
+    [
+        ("COPY (Q(x) :- u(x).) TO 'o.csv'", ["x,prob", "1,0.5"]),
+        ("COPY ((SELECT 1 AS a) UNION (SELECT 1)) TO 'o.csv'", ["a", "1"]),
+        ("COPY (SELECT a FROM u) TO 'o.csv' (HEADER) GIVEN u(1)", ["a,prob", "1,1.0"]),
+    ],
+)
+def test_copy_takes_any_query(run, statement, saved):
+    Path("u.csv").write_text("a,p\n1,0.5\n")
+    assert run("-l", "u=u.csv", "-c", statement)[0] == 0
+    assert Path("o.csv").read_text().split() == saved
+
+
+def test_a_saved_moment_is_said_to_be_certain_under_its_whole_name(run):
+    _, _, err = run("-l", "r=r.csv", "-c", 'CREATE TABLE "a.b" AS SELECT stddev(sum(a)) FROM r')
+    assert "a.b is a certain table" in err

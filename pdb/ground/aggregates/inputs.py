@@ -105,10 +105,7 @@ class Inputs:
         if source is None:
             fields = (trees.named(trees.field(self._names[v]), name) for v, name in names.items())
             source = trees.select_from(self._rows.copy(), fields)
-        rank = exp.Window(
-            this=exp.RowNumber(), order=trees.ascending([*names.values()]), over="OVER"
-        )
-        code = trees.named(exp.Sub(this=rank, expression=trees.literal(1)), CODE)
+        code = trees.named(trees.rank_from_zero(names.values()), CODE)
         select = trees.select_from(source, [*map(trees.field, names.values()), code])
         select.set("group", exp.Group(expressions=list(map(trees.field, names.values()))))
         table = self._stored.enter_context(self._engine.temporary(self._engine.render(select)))

@@ -60,8 +60,12 @@ def is_typed(cell: Cell) -> bool:
     return numerals.is_number(cell) or dates.is_date(cell)
 
 
+def is_missing(cell: Cell) -> bool:
+    return cell is None or str(cell).lower() in MISSING
+
+
 def is_all_missing(cells: Iterable[Cell]) -> bool:
-    return all(cell is None or str(cell).lower() in MISSING for cell in cells)
+    return all(map(is_missing, cells))
 
 
 def _decimal_mark(columns: Sequence["_Column"], probability: int | None) -> str | None:

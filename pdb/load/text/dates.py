@@ -51,7 +51,10 @@ def read_date(text: str, order: str) -> date:
         return day
     hour = int(parts["hour"])
     if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
+        is_late = parts["half"].lower() == "pm"
+        if hour > (23 if is_late else 12):
+            raise ValueError(text)
+        hour = hour % 12 + 12 * is_late
     zone = (parts["zone"] or "").upper().replace("UTC", "Z")
     return datetime.combine(day, time.fromisoformat(f"{hour:02}{parts['clock']}{zone}"))
 

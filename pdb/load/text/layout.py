@@ -10,7 +10,7 @@ from itertools import zip_longest
 from ...parse.names import fold
 from ..request import Fix, Request
 from . import numerals
-from .columns import MISSING, Cell, Grid, is_typed
+from .columns import Cell, Grid, is_missing, is_typed
 
 Cells = Sequence[Cell]
 
@@ -149,14 +149,10 @@ def _words_above_values(rows: Sequence[Cells]) -> list[int]:
     """The columns that start with a word and go on with numbers or dates alone."""
     places = []
     for place, (first, *rest) in enumerate(zip_longest(*rows)):
-        values = [cell for cell in rest if not _is_missing(cell)]
-        if values and not _is_missing(first) and not is_typed(first) and all(map(is_typed, values)):
+        values = [cell for cell in rest if not is_missing(cell)]
+        if values and not is_missing(first) and not is_typed(first) and all(map(is_typed, values)):
             places += [] if str(first).isdigit() else [place]
     return places
-
-
-def _is_missing(cell: Cell) -> bool:
-    return cell is None or str(cell).lower() in MISSING
 
 
 def _fill(
@@ -214,7 +210,7 @@ def _refuse_more_headers(
     top = [row[: len(header)] for row in body[:_SAMPLE_ROWS]]
     if len(top) > 2 and not any(map(is_typed, top[0])):
         odd = [n for n in _words_above_values(top) if not request.is_probability_name(header[n])]
-        if len(odd) > 1 or (odd and any(map(_is_missing, top[0]))):
+        if len(odd) > 1 or (odd and any(map(is_missing, top[0]))):
             problem = "it has words where other rows have numbers, like a row of units. Delete it"
             raise request.error(problem, grid.where(0))
     if header in body and any(is_typed(cell) for row in top for cell in row):

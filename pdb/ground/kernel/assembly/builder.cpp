@@ -47,8 +47,7 @@ Buffer<int32_t> LineageBuilder::add_rows(int table, Column ids, Span<double> pre
   const size_t known = rows.size();
   make_room(rows, holders.size());
   make_room(nodes_, holders.size());
-  const auto old_end = rows.begin() + known;
-  auto old = rows.begin();
+  const Row *old = rows.data(), *const old_end = old + known;  // the room keeps these valid
   Buffer<int32_t> nodes(holders.size());
   for (size_t rank = 0; rank < holders.size(); ++rank) {
     const size_t i = holders[rank];

@@ -84,6 +84,7 @@ class Columns {
     Views views;
     const Span<int64_t> parents = views.of<int64_t>(parent_array);
     const Span<int32_t> children = views.of<int32_t>(child_array);
+    require(parents.size() == children.size(), "the parents do not fit");
     Vec<int32_t> out = within(limits_, [&, op = Op(code)] {
       Vec<int32_t> nodes(children.size());
       for (bool backward : {false, true}) {

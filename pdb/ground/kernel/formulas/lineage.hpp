@@ -73,10 +73,9 @@ class Extractor {
 
   // Not in normal form, and valid until the next call. Its ids are the lineage's variables.
   const Formula& extract(int32_t root);
-  // In these two, the id of new variable i is variables() + i.
-  // For some i, list i of nodes and new variable i all hold.
+  // For some i, list i of nodes and a new variable all hold. Its id is variables() + i.
   const Formula& extract_any(const Lists& terms);
-  // The evidence holds, and each root i among these equals new variable i.
+  // The evidence holds, and each of these roots equals a new variable, whose id is likewise.
   const Formula& extract_marked(Span<uint32_t> roots);
 
  private:

@@ -45,9 +45,7 @@ class ProgramCounter {
 
  private:
   bool is_open(size_t place) const { return out_.states[place] == Estimates::kUnfinished; }
-  bool is_finished() const {
-    return !std::count(out_.states.begin(), out_.states.end(), Estimates::kUnfinished);
-  }
+  bool is_finished() const { return !out_.unfinished(); }
 
   template <class Work>
   void until(double share, Work work, double most_seconds = INFINITY) {
@@ -74,8 +72,7 @@ class ProgramCounter {
     };
     for (bool is_brief : {true, false}) {
       const double ticks = is_brief || !request_.tolerance ? INFINITY : sampling_ticks();
-      const double open =
-          double(std::count(out_.states.begin(), out_.states.end(), Estimates::kUnfinished));
+      const double open = double(out_.unfinished());
       parallel_for(groups.size() > 1 || !is_brief ? groups.size() : 0, monitor_.threads,
                    [&](size_t group, unsigned) {
                      Vec<uint32_t> places;
