@@ -139,3 +139,14 @@ def test_a_stored_column_called_prob_comes_before_the_answers():
     assert db.query("FROM mixed ORDER BY prob DESC")[0] == ("Bob", 9, 0.25)
     with pytest.raises(probdb.QueryError, match="prob has no single value"):
         db.query("SELECT who FROM mixed ORDER BY prob")
+
+
+def test_a_block_that_rounding_takes_just_over_one():
+    with probdb.connect() as db:
+        db.execute("CREATE TABLE thirds AS SELECT 1 AS k, v, 1 / 3::FLOAT AS p FROM range(3) t(v)")
+        db.declare("thirds", prob="p", exclusive=["k"])
+        assert db.query("thirds(1, v)", numbers="rational").probability == 1
+        assert db.query("not exists v. thirds(1, v)", numbers="rational").probability == 0
+        assert db.compile("thirds(1, v)").probability() == 1
+        model = db.prepare("thirds(1, v)")
+        assert model.evaluate(model.p).tolist() == [1]

@@ -10,11 +10,8 @@ from ..common.answers import hashable
 from ..common.columns import Row, making_rows
 from ..common.formatting import counted
 from ..errors import DataError, QueryError
-from ..logic.schema import Table
+from ..logic.schema import BLOCK_ROUNDING, Table
 from .function import Array, Chances, Function
-
-# What a sum of alternatives may pass 1 by, as in a table.
-_ROUNDING = 1e-9
 
 
 class Model:
@@ -84,9 +81,10 @@ class Model:
             raise DataError(f"The probability of {row} must be from 0 to 1, not {value}.")
         members = np.flatnonzero(self._blocks >= 0)
         for each in np.atleast_2d(present) if len(members) else ():
-            if (sums := np.bincount(self._blocks[members], each[members])).max() > 1 + _ROUNDING:
+            sums = np.bincount(self._blocks[members], each[members])
+            if sums.max() > 1 + BLOCK_ROUNDING:
                 row = self._named(sums.argmax())
-                raise DataError(f"{row} and its alternatives sum to {sums.max():g}, over 1.")
+                raise DataError(f"{row} and its alternatives sum to {sums.max():.12g}, over 1.")
         return Chances(present, 1 - present)
 
     def _named(self, place: Any) -> str:

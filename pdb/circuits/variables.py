@@ -20,14 +20,13 @@ from ..errors import DataError, QueryError, did_you_mean
 from ..ground.blocks import Tosses
 from ..ground.grounding import Fact, Grounding
 from ..logic.query import Query
-from ..logic.schema import Table
+from ..logic.schema import BLOCK_ROUNDING, Table
 from ..sql import trees
 from ..storage.engine import Engine
 from .function import Chances
 
 # Tables up to this size are remembered whole, to tell an idle row from a mistaken one.
 _MOST_REMEMBERED_ROWS = 10_000
-_ROUNDING = 1e-9
 
 Overrides = Mapping[tuple[str, Row], Any]
 
@@ -65,10 +64,10 @@ class Variables:
             return weights
         tosses = self.tosses.exactly(weights)
         for fact, total in zip(self.facts, tosses, strict=True):
-            if isinstance(total, Fraction) and total > 1 + _ROUNDING:
+            if isinstance(total, Fraction) and total > 1 + BLOCK_ROUNDING:
                 raise DataError(
                     f"The row {fact.row!r} of {fact.table.name} and its alternatives sum to "
-                    f"{float(total):g}, over 1."
+                    f"{float(total):.12g}, over 1."
                 )
         return [min(toss, Fraction(1)) if isinstance(toss, Fraction) else toss for toss in tosses]
 

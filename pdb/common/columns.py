@@ -102,3 +102,15 @@ def making_rows() -> Iterator[None]:
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
+
+
+def in_order_of_values(positions: Sequence[int], rows: Sequence[Row]) -> list[int]:
+    """With NULLs last. They stay as they are if Python cannot order the values.
+
+    >>> in_order_of_values([0, 1, 2], [(None,), (7,), (3,)])
+    [2, 1, 0]
+    """
+    try:
+        return sorted(positions, key=lambda at: [(value is None, value) for value in rows[at]])
+    except TypeError:
+        return list(positions)

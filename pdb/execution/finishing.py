@@ -3,7 +3,6 @@
 import math
 import operator
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import duckdb
 
 from ..common.answers import Answers, Bounds
-from ..common.columns import Positions, Values, descending, listed, to_rows
+from ..common.columns import Positions, Values, descending, in_order_of_values, listed, to_rows
 from ..common.options import Options
 from ..errors import QueryError
 from ..parse.statement import Cell, Cutoff, Ordering, Statement
@@ -131,9 +130,7 @@ def _most_probable_first(wide: Answers, must_rank: bool) -> Positions:
         chances = [0] * wide.count
     if wide.count > _FEW_ROWS:
         return descending(chances)
-    order, answers = list(range(wide.count)), to_rows(wide.values, wide.count)
-    with suppress(TypeError):  # of values that Python cannot order
-        order = sorted(order, key=lambda i: [(value is None, value) for value in answers[i]])
+    order = in_order_of_values(range(wide.count), to_rows(wide.values, wide.count))
     return sorted(order, key=chances.__getitem__, reverse=True)
 
 

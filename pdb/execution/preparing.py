@@ -1,6 +1,5 @@
 """A query as a function of its rows: by its safe plan if there is one, and else by its lineage."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..circuits.diagram import DECISION, FALSE
 from ..circuits.function import Array, Chances, Function
 from ..circuits.model import Model
 from ..circuits.variables import stored_chances
-from ..common.columns import Row, making_rows
+from ..common.columns import Row, in_order_of_values, making_rows
 from ..common.options import Options
 from ..ground.grounding import ground
 from ..ground.meter import limits_of
@@ -101,8 +100,7 @@ def _possible_in_order(found: Prepared) -> Prepared:
     """So that weights by position mean the same in every run."""
     diagram, answers = found.function.diagram, found.answers
     places = np.flatnonzero(diagram.ops[diagram.roots[: len(answers)]] != FALSE).tolist()
-    with suppress(TypeError):  # of values that Python cannot order
-        places = sorted(places, key=lambda at: [(value is None, value) for value in answers[at]])
+    places = in_order_of_values(places, answers)
     roots = np.concatenate([diagram.roots[places], diagram.roots[len(answers) :]])
     function = replace(found.function, diagram=replace(diagram, roots=roots))
     return replace(found, function=function, answers=[answers[place] for place in places])

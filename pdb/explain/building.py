@@ -53,7 +53,7 @@ def _with_circuit_size(
 
     brief = replace(options, timeout=_SECONDS_FOR_SIZE)
     try:
-        diagrams = [all_answers_dldd(engine, query, brief) for query in statement.queries]
+        diagrams = [all_answers_dldd(engine, q, brief) for q in dict.fromkeys(statement.queries)]
     except LimitError:
         note = (
             "The answers were counted without building a circuit. Its size is unknown, since "
@@ -72,9 +72,8 @@ def _with_circuit_size(
 
 def _planned(task: Task) -> Report:
     engine, statement = task.engine, task.statement
-    each = [
-        Planned(q, routing.verdict_for(engine, q, with_lattices=True)) for q in statement.queries
-    ]
+    queries = dict.fromkeys(statement.queries)
+    each = [Planned(q, routing.verdict_for(engine, q, with_lattices=True)) for q in queries]
     # Of several queries, one without a plan speaks for the statement.
     query, verdict = min(each, key=lambda one: [False, None, True].index(one.verdict.safe))
     way, circuits = way_of(task, query, verdict), separation(query)

@@ -27,7 +27,7 @@ class Report:
     objections: list[str]  # why no variable of the witness is a separator
     circuits: str | None  # what is proven about their size
     warnings: list[str]
-    plans: list[list[Step]]  # one for each query behind the statement
+    plans: list[list[Step]]  # one for each distinct query behind the statement
     lattices: list[Lattice]
     write_sql: Callable[[], str | None]  # called late, since it takes longer than planning
     # After a run only.

@@ -7,7 +7,6 @@ from sqlglot import exp
 
 from ..common.answers import Answers, Bounds, hashable
 from ..common.columns import listed, to_columns
-from ..common.options import Options
 from ..logic.program import stored_atoms, with_tables
 from ..logic.query import Query
 from ..logic.schema import ROW_ID, Column, Table
@@ -28,7 +27,7 @@ def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
         return None
     verdict, copyings = found
     check_tables(engine, [], verdict.keys)
-    upper = answer_by_plan(engine, Planned(query, verdict), Options())
+    upper = answer_by_plan(engine, Planned(query, verdict))
     shared = {
         table: _shared_out(table, [copying for copying in copyings if copying.table == table])
         for table in {copying.table for copying in copyings}
@@ -36,7 +35,7 @@ def dissociation_bounds(engine: Engine, query: Query) -> Answers | None:
     weaker = replace(query, body=with_tables(query.body, shared))
     found = dissociate(weaker)
     assert found is not None, "the same query over other tables"
-    lower = answer_by_plan(engine, Planned(weaker, found[0]), Options())
+    lower = answer_by_plan(engine, Planned(weaker, found[0]))
     least = {hashable(answer): p for answer, p in lower.items()}
     upper = upper.take([i for i, p in enumerate(listed(upper.probabilities)) if p])
     lows = [least.get(hashable(answer), 0.0) * (1 - _ROUNDING) for answer, _ in upper.items()]

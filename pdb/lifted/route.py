@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -38,15 +39,17 @@ class Planned(NamedTuple):
     verdict: Verdict
 
 
-def answer_by_plan(engine: Engine, planned: Planned, options: Options) -> Answers:
-    """The possible answers, or at least those that the options keep."""
-    return totals_by_plan(engine, planned, options, ())[0]
+def answer_by_plan(engine: Engine, planned: Planned) -> Answers:
+    """All possible answers, in floating point."""
+    return totals_by_plan(engine, planned, Options(), ())[0]
 
 
 def totals_by_plan(
     engine: Engine, planned: Planned, options: Options, totals: tuple[Moment, ...]
 ) -> list[Answers]:
-    """Each total's groups, from one pass. Where SQL cannot sum them, just the answers."""
+    """Each total's groups, from one pass. Without totals that SQL can sum, just the answers: at
+    least those that the options keep.
+    """
     if options.numbers != "float":
         return [_answers(planned, _exact(engine, planned, options.numbers))]
     columns = _columns(engine, planned, options, totals)
@@ -133,7 +136,7 @@ def _refined(engine: Engine, planned: Planned, floor: float = 0) -> Pairs:
 
 def _conditional_floats(engine: Engine, joint: Planned, likelihood: float | Decimal) -> Answers:
     if not (floor := underflow_floor(likelihood)):
-        answers = answer_by_plan(engine, joint, Options())
+        answers = answer_by_plan(engine, joint)
         shares = [min(1.0, p / float(likelihood)) for p in listed(answers.probabilities)]
         return replace(answers, probabilities=shares)
     pairs = _refined(engine, joint, floor)
@@ -149,7 +152,9 @@ def _as_floats(pairs: Pairs) -> Pairs:
 def _exact(engine: Engine, planned: Planned, numbers: Numbers) -> Pairs:
     if numbers == "symbolic":
         return _evaluated(engine, planned, Symbols(), stored.symbolic)
-    return _evaluated(engine, planned, Rationals(), stored.rational)
+    # Rounding may have left a block's sum just over 1.
+    pairs = _evaluated(engine, planned, Rationals(), stored.rational)
+    return [(answer, min(p, Fraction(1))) for answer, p in pairs if p > 0]
 
 
 def _evaluated(

@@ -99,7 +99,7 @@ class _Unroller(LayoutJoins):
 
         def in_order(expressions: Iterable[Tree]) -> str:
             select = select_from(rows, expressions)
-            select.set("order", exp.Order(expressions=[exp.Ordered(this=trees.field("id"))]))
+            select.set("order", trees.ascending(["id"]))
             return self._engine.render(select)
 
         names = ["id", *(column.alias for column in columns)]
@@ -169,7 +169,7 @@ class _Unroller(LayoutJoins):
         self._wholes[group] = self.define("whole", _numbered_keys([name], fields.values()))
         own, whole = (join.add_relation(each, fields) for each in (name, self._wholes[group]))
         select = join.select([trees.named(trees.field("id", whole), "whole")])
-        select = select.order_by(trees.field("id", own), copy=False)
+        select = select.order_by(exp.Ordered(this=trees.field("id", own)), copy=False)
         self._result.wholes[group] = self._arrays(select)["whole"]
 
     def _source_rows(self, source: Source) -> exp.Select:

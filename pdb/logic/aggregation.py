@@ -7,14 +7,13 @@ from typing import Any, Literal, NamedTuple
 from .formula import (
     TRUE,
     Atom,
-    Condition,
     Const,
     Equal,
     Formula,
     Less,
     Var,
-    children,
     free_variables,
+    leaves_of,
 )
 from .program import Comprehension, Definition, derived_tables, program_formulas
 from .schema import Column
@@ -96,7 +95,7 @@ def note_comparisons(formulas: Iterable[Formula]) -> None:
 
 def _uses(formula: Formula, aggregation: Aggregation, column: Column) -> Iterator[Any]:
     """The constants that a column meets, and something else for each other use of it."""
-    leaves = list(_leaves(formula))
+    leaves = list(leaves_of(formula))
     for atom in leaves:
         if isinstance(atom, Atom) and atom.table.definition is aggregation:
             for term in (t for c, t in zip(atom.columns, atom.terms, strict=True) if c == column):
@@ -107,10 +106,3 @@ def _uses(formula: Formula, aggregation: Aggregation, column: Column) -> Iterato
                 for leaf in (leaf for leaf in leaves if leaf != atom and term in leaf.terms):
                     is_comparison = isinstance(leaf, Equal | Less)
                     yield leaf.terms[leaf.terms[0] == term] if is_comparison else leaf
-
-
-def _leaves(formula: Formula) -> Iterator[Atom | Condition]:
-    if isinstance(formula, Atom | Condition):
-        yield formula
-    for child in children(formula):
-        yield from _leaves(child)

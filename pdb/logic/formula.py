@@ -193,6 +193,18 @@ def atoms_of(formula: Formula) -> Iterator[Atom]:
         yield from atoms_of(child)
 
 
+def leaves_of(formula: Formula) -> Iterator[Atom | Condition]:
+    if isinstance(formula, Atom | Condition):
+        yield formula
+    for child in children(formula):
+        yield from leaves_of(child)
+
+
+def terms_of(formula: Formula) -> Iterator[Term]:
+    """Each occurrence, in order."""
+    return (term for leaf in leaves_of(formula) for term in leaf.terms)
+
+
 def map_atoms(formula: Formula, change: Callable[[Atom], Formula]) -> Formula:
     """The formula with another in place of each atom."""
     if isinstance(formula, Atom):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date
 
 from .conjunctive import given_name
@@ -25,8 +25,8 @@ from .formula import (
     Test,
     Var,
     Xor,
-    children,
     free_variables,
+    terms_of,
 )
 
 Names = Mapping[Var, str]
@@ -89,7 +89,7 @@ def _level_and_text(formula: Formula, names: Names, implicit: bool) -> tuple[int
 
 def _named(formula: Exists, outer: Names) -> Names:
     """Names for the quantified variables that clash with none in sight."""
-    names, uses = dict(outer), Counter(_occurrences(formula.part))
+    names, uses = dict(outer), Counter(terms_of(formula.part))
     for variable in formula.variables:
         name = given_name(variable)
         if name != "_" or uses[variable] > 1:
@@ -100,13 +100,6 @@ def _named(formula: Exists, outer: Names) -> Names:
     return names
 
 
-def _occurrences(formula: Formula) -> Iterator[Term]:
-    if isinstance(formula, Atom | Condition):
-        yield from formula.terms
-    for child in children(formula):
-        yield from _occurrences(child)
-
-
 def _without_implied_guards(parts: tuple[Formula, ...]) -> list[Formula]:
     def guarded(part: Formula) -> Term | None:
         match part:
@@ -114,7 +107,7 @@ def _without_implied_guards(parts: tuple[Formula, ...]) -> list[Formula]:
                 return term
         return None
 
-    uses = Counter(term for part in parts if not guarded(part) for term in _occurrences(part))
+    uses = Counter(term for part in parts if not guarded(part) for term in terms_of(part))
     return [part for part in parts if (term := guarded(part)) is None or uses[term] < 2]
 
 

@@ -33,6 +33,10 @@ def spelling_sql(value: str, type_name: str) -> str:
     return f"CASE WHEN {value} = 0 THEN {text} END" if type_name in ("DOUBLE", "FLOAT") else text
 
 
+# What the probabilities of a block may pass 1 by, once they have been rounded to a FLOAT.
+BLOCK_ROUNDING = 1e-6
+
+
 @dataclass(frozen=True)
 class Key:
     """Columns on which no two rows agree, rows with a NULL among them aside."""

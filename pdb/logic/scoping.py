@@ -13,7 +13,6 @@ from .formula import (
     Formula,
     Not,
     Or,
-    Term,
     Var,
     Xor,
     atoms_of,
@@ -24,6 +23,7 @@ from .formula import (
     exists,
     free_variables,
     substitute,
+    terms_of,
 )
 from .schema import ROW_ID
 from .simplify import conjuncts
@@ -89,7 +89,7 @@ def canonical(formula: Formula) -> tuple[Formula, dict[Var, Var]]:
 
 def ordered(variables: Collection[Var], formula: Formula) -> tuple[Var, ...]:
     """Those of the variables that occur in the formula, in order of appearance."""
-    found = (term for term in _terms(formula) if isinstance(term, Var) and term in variables)
+    found = (term for term in terms_of(formula) if isinstance(term, Var) and term in variables)
     return tuple(dict.fromkeys(found))
 
 
@@ -172,13 +172,6 @@ def _relaxed_in_order(parts: Sequence[Formula], known: frozenset[Var]) -> Iterat
         known = bound_variables(binder, known)
         unused.pop(binder, None)
     yield from (relaxed(part, known) for part in unused)
-
-
-def _terms(formula: Formula) -> Iterator[Term]:
-    if isinstance(formula, Atom | Condition):
-        yield from formula.terms
-    for child in children(formula):
-        yield from _terms(child)
 
 
 def _unquantified(formula: Formula) -> Iterator[Formula]:

@@ -45,7 +45,7 @@ def measure(formula: Formula) -> int:
     return sum(counts)
 
 
-class Budget:
+class SizeLimit:
     """Counts what a query expands to, which may be exponentially more than its text."""
 
     def __init__(self) -> None:

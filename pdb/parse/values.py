@@ -35,7 +35,7 @@ _SMALL_INTEGERS = {"TINYINT", "SMALLINT", "UTINYINT", "USMALLINT"}
 _WORD_INTEGERS = _SMALL_INTEGERS | {"INTEGER", "BIGINT", "UINTEGER", "UBIGINT"}
 _INTEGERS = _WORD_INTEGERS | {"HUGEINT", "UHUGEINT"}
 _FLOATS = {"FLOAT", "DOUBLE"}
-_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d{1,6})?)?", re.ASCII)
+_ISO_INSTANT = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d{1,6})?)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def constant(given: Literal, type_name: str) -> Const | None:
     if given.type == base == "BOOLEAN":
         return Const(value)
     if given.type in ("VARCHAR", "DATE", "TIMESTAMP") and base in ("DATE", "TIMESTAMP"):
-        return _moment(str(value), base)
+        return _instant(str(value), base)
     return None
 
 
@@ -113,7 +113,7 @@ def family(type_name: str) -> str:
     if base in _INTEGERS | _FLOATS | {"DECIMAL", "BIGNUM"}:
         return "number"
     if base == "DATE" or base.startswith("TIMESTAMP"):
-        return "moment"
+        return "instant"
     if base == "LIST":
         return family(type_name[: type_name.rindex("[")]) + "[]"
     return "text" if base in ("VARCHAR", "ENUM") else base
@@ -125,7 +125,10 @@ def check_alike(first: str, second: str) -> None:
 
 
 def interchangeable(first: str, second: str) -> bool:
-    """Whether one variable can stand for columns of both types, since neither rounds the other."""
+    """Whether one variable can stand for columns of both types, since neither rounds the other.
+
+    An integer that a DOUBLE would round is refused when the rows are checked.
+    """
     bases = {_base(first), _base(second)}
     groups = (
         _WORD_INTEGERS | {"HUGEINT", "DECIMAL"},
@@ -207,8 +210,8 @@ def _number(value: int | float | Decimal, base: str) -> Const | None:
     return Const(value) if base in _FLOATS else None
 
 
-def _moment(text: str, base: str) -> Const | None:
-    if _ISO_MOMENT.fullmatch(text):
+def _instant(text: str, base: str) -> Const | None:
+    if _ISO_INSTANT.fullmatch(text):
         with suppress(ValueError):
             return Const((date if base == "DATE" else datetime).fromisoformat(text))
     return None

@@ -75,7 +75,7 @@ class _Dissociating(Rules):
                 self.copyings[_copying(atom, variable, query)] = None
         return self._project(event, facts, [query], Separator((variable,)), disjoint=False)
 
-    def _least_value(self, event: Event, facts: Facts) -> None:
+    def _extreme_value(self, event: Event, facts: Facts) -> None:
         """It brings in a negation, under which a bound would point the other way."""
 
 

@@ -2,7 +2,8 @@
 
 Each rule takes an event and what is known about its parameters, and gives a plan, or None if it
 does not apply. A rule that applies loses nothing: if a part that it needs is hard, so is the
-whole. Hence there is no backtracking, and the first dead end is the witness.
+whole. Hence there is no backtracking, and the first dead end is the witness. Only
+`_extreme_value` may be taken back.
 
 In the examples, `plan` prints the plan of a query over R(x), T(x) and S(x, y), which are
 tuple-independent, and A(x, y), whose rows with one x are alternatives.
@@ -33,7 +34,7 @@ from ..logic.formula import (
 )
 from . import fragments, lattice, separators
 from .events import ALL, ALWAYS, ANY, NEVER, ODD, Combination, Event, Events, is_monotone, split
-from .least_values import by_least_value
+from .extreme_values import by_extreme_value
 from .naming import SeparatorNames
 from .overlap import Facts, Overlaps
 from .plan import (
@@ -90,7 +91,7 @@ class Rules:
             self._complement,
             self._independent_project,
             self._disjoint_project,
-            self._least_value,
+            self._extreme_value,
             self._shattering,
             self._mobius_inversion,
             self._ranking,
@@ -254,15 +255,15 @@ class Rules:
         separator = separators.find_alternative(union) if union else None
         return self._project(event, facts, union, separator, disjoint=True) if separator else None
 
-    def _least_value(self, event: Event, facts: Facts) -> Plan | None:
-        """Over the least value on one side of a comparison.
+    def _extreme_value(self, event: Event, facts: Facts) -> Plan | None:
+        """Over the least or greatest value on one side of a comparison.
 
         >>> plan("R(x), T(y), x < y")
         disjoint project on x: R(x), T(y), x < y
         └─ independent join: ...
         """
         union = self._union(event)
-        if len(union) != 1 or not (found := by_least_value(union[0])):
+        if len(union) != 1 or not (found := by_extreme_value(union[0])):
             return None
         query, variable = found
         with suppress(Unsafe):  # the later rules give a plainer witness

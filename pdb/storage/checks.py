@@ -7,7 +7,7 @@ from ..arithmetic.numbers import probability_fault
 from ..common.columns import Row
 from ..errors import DataError
 from ..logic.query import Query
-from ..logic.schema import Column, Key, Table
+from ..logic.schema import BLOCK_ROUNDING, Column, Key, Table
 from ..sql.quoting import quote, quote_each
 from .engine import Engine
 from .rounding import check_joined_integers
@@ -115,7 +115,7 @@ def _row_error(engine: Engine, table: Table, condition: str, fault: str) -> Data
 
 def _check_blocks(engine: Engine, table: Table, block: Sequence[Column]) -> None:
     column = _probability(table)
-    rounding = 1e-6 if column.type == "FLOAT" else 1e-9
+    rounding = BLOCK_ROUNDING if column.type == "FLOAT" else 1e-9
     total = f"sum(CAST({_number(column)} AS DOUBLE))"
     selected = ", ".join([total, *(quote(part.name) for part in block)])
     sql = f"SELECT {selected} FROM {table.source} GROUP BY ALL HAVING {total} > {1 + rounding}"

@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import duckdb
+from sqlglot import exp
 
 from ..common import deadline
 from ..common.columns import ARRAY_TYPES, ROWS_AT_ONCE, Row, Values, making_rows, to_columns
 from ..errors import DataError, Error, LimitError, QueryError
 from ..logic.schema import Table
+from ..parse.sql.syntax import spell_out
 from ..sql.quoting import quote_text
 from ..sql.trees import Tree
 from . import statistics
@@ -98,6 +100,7 @@ class DuckDBEngine:
 
     def render(self, tree: Tree, pretty: bool = False) -> str:
         try:
+            spell_out(tree.find_all(exp.Ordered))
             return tree.sql(dialect="duckdb", copy=False, pretty=pretty)
         except RecursionError:
             raise LimitError("The query is nested too deeply. Simplify it.") from None

@@ -62,12 +62,12 @@ class Worlds:
         if table.exclusive is not None:
             among = f"PARTITION BY {quote_each(c.name for c in table.exclusive) or 0}"
             block = f"min({ROW}) OVER ({among})"
-            end = f"CAST(sum({width}) OVER ({among} ORDER BY {ROW}) AS UBIGINT)"
+            end = f"CAST(sum({width}) OVER ({among} ORDER BY {ROW} ASC) AS UBIGINT)"
         key = f"hash(xor(hash({block}), {self._rng.getrandbits(64)}::UBIGINT))"
         return (
             f"SELECT *, {key} AS probdb_key, {end} - {width} AS probdb_first, "
             f"{end} - 1 AS probdb_last FROM ({self._engine.render(rows)}) WHERE {width} > 0 "
-            f"ORDER BY {ROW}"
+            f"ORDER BY {ROW} ASC"
         )
 
 

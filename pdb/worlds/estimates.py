@@ -123,8 +123,8 @@ class _Look(NamedTuple):
         (atom,) = atoms_of(query.body)
         names = dict(zip(atom.terms, (column.name for column in atom.columns), strict=True))
         columns = ", ".join([*(names[variable] for variable in query.head), ""])
-        sql = f"SELECT {columns}count(DISTINCT {WORLD}) FROM {self.table} GROUP BY ALL ORDER BY ALL"
-        rows = self.engine.rows(sql)
+        sql = f"SELECT {columns}count(DISTINCT {WORLD}) FROM {self.table} GROUP BY ALL"
+        rows = self.engine.rows(f"{sql} ORDER BY ALL ASC NULLS LAST")
         if moment is None or moment.weight is None:
             yield from (self._probability(row[:-1], row[-1]) for row in rows)
             return

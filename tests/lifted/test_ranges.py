@@ -64,3 +64,32 @@ def test_a_hard_side_is_still_grounded(shared_db):
         shared_db.load(name, [(*[1 + (name == "late")] * len(names), 0.5)], columns=[*names, "p"])
     result = shared_db.query("u(x, y), v(x, y, z), w(x, z), late(t), x < t")
     assert (result.method, result.probability) == ("dldd", 1 / 16)
+
+
+@pytest.mark.parametrize(
+    "setting", ["default_order = 'DESC'", "default_null_order = 'NULLS_FIRST'"]
+)
+def test_settings_of_order_change_nothing(setting):
+    worlds = Worlds()
+    worlds.db.execute(f"SET {setting}")
+    pairs = [(1, 1, 0.5), (2, 1, 0.3), (1, 2, 0.9), (4, 2, 0.6), (None, 2, 0.2)]
+    sure = [(2, 1, 1), (3, 2, 1), (None, 1, 1)]
+    worlds.fill({"r": [(1, 0.5)], "s": pairs, "t": [(2, 0.4), (5, 0.8)], "c": sure})
+    for text in (
+        "SELECT s.b FROM s, t WHERE s.a < t.a",
+        "SELECT s.b FROM s, t WHERE s.a <> t.a",
+        "SELECT t.a FROM t, (SELECT a FROM c ORDER BY a NULLS LAST LIMIT 1) k WHERE k.a = t.a",
+    ):
+        worlds.check(text)
+        exact = worlds.db.query(text, numbers="rational")
+        assert {row[:-1]: row[-1] for row in exact.rows} == worlds.answers(text)
+
+
+@pytest.mark.parametrize("comparison", ["x < y", "y < x"])
+def test_nor_with_answers_on_either_side(long_lists, comparison):
+    long_lists.execute("CREATE OR REPLACE TABLE g AS SELECT i, i // 2 AS k, p FROM b")
+    long_lists.declare("g", prob="p")
+    got = dict(long_lists.query(f"Q(k) :- a(x), g(y, k), {comparison}."))
+    p, beyond = 1e-5, (50_001, 50_000) if comparison == "x < y" else (49_999, 49_998)
+    first, second = (p * (1 - (1 - p) ** count) for count in beyond)
+    assert got[25_000] == pytest.approx(first + (1 - p) * second, rel=1e-9)

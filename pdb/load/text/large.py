@@ -94,7 +94,7 @@ def select_large(engine: DuckDBEngine, file: LargeFile, request: Request) -> str
     cells = [f"#{field + 1} AS c{place}" for place, field in enumerate(file.places)]
     cells += ["row_number() OVER () AS line"] * bool(joins)
     rows = f"(SELECT {', '.join(cells)} FROM {file.call(types)}) file"
-    order = " ORDER BY file.line" if joins else ""
+    order = " ORDER BY file.line ASC" if joins else ""
     return f"SELECT {', '.join(selected)} FROM {' '.join([rows, *joins])}{order}"
 
 

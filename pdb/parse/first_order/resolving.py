@@ -28,7 +28,7 @@ from ...logic.schema import Schema
 from ...logic.simplify import either, exactly_one, quantify
 from ...logic.unfolding import is_small, written_out
 from ..faults import Fault, located
-from ..limits import Budget, measure
+from ..limits import SizeLimit, measure
 from ..literals import UNTYPED
 from ..values import (
     Operand,
@@ -48,11 +48,11 @@ class Resolver:
         reader: UntypedReader,
         untyped: Formula,
         schema: Schema,
-        budget: Budget,
+        size_limit: SizeLimit,
     ) -> None:
         self._reader = reader
         self._schema = schema
-        self._budget = budget
+        self._size_limit = size_limit
         self._types = self._column_types(untyped)
         self._spread_types(list(_equations(untyped)))
         self.formula = self._resolve(untyped, frozenset())
@@ -91,7 +91,7 @@ class Resolver:
                         found.setdefault(one, []).append(self.operand(other).type)
             if not found:
                 return
-            self._budget.spend(len(equations))
+            self._size_limit.spend(len(equations))
             self._types |= {one: common_type(types, self._schema) for one, types in found.items()}
 
     def _resolve(self, untyped: Formula, known: frozenset[Var]) -> Formula:
@@ -159,7 +159,7 @@ class Resolver:
         atom = Atom(untyped.table, untyped.columns, tuple(terms))
         if not is_small(atom.table):
             return quantify(helpers, conjunction([atom, *conditions]))
-        self._budget.spend(measure(body := written_out(atom)))
+        self._size_limit.spend(measure(body := written_out(atom)))
         return quantify(helpers, conjunction([body, *conditions]))
 
     def _offset(self, term: Term) -> int | None:

@@ -13,7 +13,7 @@ from ...logic.recursion import Fixpoint, fixpoint_of, negated_atoms
 from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import either, instantiate, quantify
 from ..faults import Fault, located
-from ..limits import Budget, check_width, measure
+from ..limits import SizeLimit, check_width, measure
 from ..literals import UNTYPED, Literal, Parameters
 from ..names import fold
 from ..statement import Statement
@@ -95,7 +95,7 @@ class _Program:
         self.named: dict[str, Table] = {}
         self._params = params
         self._schema = schema
-        self._budget = Budget()
+        self._size_limit = SizeLimit()
 
     def define(self, rules: list[_Clause]) -> None:
         """Rules with one head form a union."""
@@ -140,11 +140,11 @@ class _Program:
         return tuple(Column(each.var.name, each.type) for each in answer), body
 
     def _read(self, rule: _Clause) -> tuple[list[Operand], Formula]:
-        reader = UntypedReader(self._find, self._params, self._budget)
+        reader = UntypedReader(self._find, self._params, self._size_limit)
         head = [reader.term(token) for token in rule.head]
         variables = [term for term in head if isinstance(term, Var)]
         untyped = reader.body(rule.body, variables)
-        resolver = Resolver(reader, untyped, self._schema, self._budget)
+        resolver = Resolver(reader, untyped, self._schema, self._size_limit)
         reader.check_bound(variables, resolver.formula)
         return [resolver.operand(term) for term in head], resolver.formula
 
@@ -179,7 +179,7 @@ class _Program:
             return found
         from ..sql.subqueries import expand_view  # not needed by most first-order queries
 
-        names, query = expand_view(found, self._schema, self._budget)
+        names, query = expand_view(found, self._schema, self._size_limit)
         columns = tuple(map(Column, names, query.types))
         return rule_table(found.table.name, columns, query.head, query.body)
 

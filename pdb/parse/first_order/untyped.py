@@ -36,7 +36,7 @@ from ...logic.formula import (
 from ...logic.schema import Column, Table
 from ...logic.simplify import conjuncts
 from ..faults import Fault, located
-from ..limits import Budget, check_width, measure, too_deep
+from ..limits import SizeLimit, check_width, measure, too_deep
 from ..literals import Literal, Parameters, literal, number, parameter
 from ..names import fold
 from ..values import OPPOSITE, check_uncollated
@@ -49,12 +49,14 @@ def written(variable: Var) -> Var:
 
 
 class UntypedReader:
-    def __init__(self, find: Callable[[Token], Table], params: Parameters, budget: Budget) -> None:
+    def __init__(
+        self, find: Callable[[Token], Table], params: Parameters, size_limit: SizeLimit
+    ) -> None:
         self.literals: dict[Term, Literal] = {}
         self.offsets: dict[Term, int | None] = {}
         self._find = find
         self._params = params
-        self._budget = budget
+        self._size_limit = size_limit
         self._quantifiers = 0
 
     def body(self, node: Node, head: Sequence[Var]) -> Formula:
@@ -92,7 +94,7 @@ class UntypedReader:
     def _formula(self, node: Node, depth: int) -> Formula:
         if depth > MAX_DEPTH:
             raise too_deep()
-        self._budget.spend(1)
+        self._size_limit.spend(1)
         match node.data:
             case "atom":
                 return self._atom(node)
@@ -145,7 +147,7 @@ class UntypedReader:
         )
         if _compares(first) or _compares(second):
             # A comparison with NULL is neither true nor false, and then so is its xor.
-            self._budget.spend(measure(first) + measure(second))
+            self._size_limit.spend(measure(first) + measure(second))
             return Or((_all([first, self._negate(second)]), _all([self._negate(first), second])))
         first_part, second_part = (p.part if isinstance(p, Not) else p for p in (first, second))
         whole = Xor((first_part, second_part))
@@ -175,7 +177,7 @@ class UntypedReader:
         """Multiply out one disjunction, whose alternatives may bind the variable or lack it."""
         for i, part in enumerate(parts):
             if isinstance(part, Or) and unbound in free_variables(part):
-                self._budget.spend(measure(_all(parts)) * len(part.parts))
+                self._size_limit.spend(measure(_all(parts)) * len(part.parts))
                 return Or(tuple(_all([*parts[:i], one, *parts[i + 1 :]]) for one in part.parts))
         raise self.not_bound(unbound)
 

@@ -13,7 +13,16 @@ from ..faults import Fault, located
 from ..names import fold
 from .calls import is_measure
 from .scope import Cte, Scope, recursive_part
-from .syntax import Node, Unsupported, called, offset, parse_fragment, parse_query, render
+from .syntax import (
+    Node,
+    Unsupported,
+    called,
+    offset,
+    parse_fragment,
+    parse_query,
+    render,
+    spell_out,
+)
 
 # Others, such as query_table, may reach an uncertain table by its name.
 _TABLE_FUNCTIONS = {
@@ -63,7 +72,7 @@ def detach(node: Node, scope: Scope) -> Node:
     """A copy that means the same anywhere, and each time it runs. Raises `Uncertain`."""
     root = exp.Paren(this=node.copy())
     parts = list(root.walk())
-    scope.context.budget.spend(sum(isinstance(part, exp.Select) for part in parts) * 10)
+    scope.context.size_limit.spend(sum(isinstance(part, exp.Select) for part in parts) * 10)
     for part in parts:
         if isinstance(part, exp.Table) and not _is_call(part) and not _names_inner_cte(part):
             _qualify(part, scope)
@@ -71,10 +80,16 @@ def detach(node: Node, scope: Scope) -> Node:
         _check_repeatable(part, scope.context.schema)
         if isinstance(part, exp.Query) and _picks_rows(part):
             break_ties(part)
+    spell_out(key for key in root.find_all(exp.Ordered) if _orders_a_query(key))
     if (engine := scope.context.schema.engine_name()) != "DuckDB":
         raise _OtherEngine(engine)
     detached: Node = root.this.pop()
     return detached
+
+
+def _orders_a_query(key: exp.Ordered) -> bool:
+    """Rather than a window or an aggregate, whose text may name a column."""
+    return key.parent is not None and isinstance(key.parent.parent, exp.Query)
 
 
 def look_up(table: exp.Table, scope: Scope) -> Cte | Table | View:

@@ -42,7 +42,7 @@ _MAX_ALTERNATIVES = 16
 
 def condition(node: Node, scope: Scope, truth: bool = True) -> Formula:
     """Where a condition is TRUE or, if `truth` is false, FALSE. NULL is neither."""
-    scope.context.budget.spend(1)
+    scope.context.size_limit.spend(1)
     node = bare(node)
     with located(offset(node)):
         return _as_logic(node, scope, truth) or _as_test(node, scope, truth)
@@ -92,7 +92,7 @@ class Values:
             return None
         if node not in self.known:
             true, false = condition(node, scope, True), condition(node, scope, False)
-            scope.context.budget.spend(2 * measure(false))
+            scope.context.size_limit.spend(2 * measure(false))
             cases = [(true, Const(True)), (false, Const(False))]
             if not isinstance(node, exp.Exists):
                 cases.append((conjunction([negation(true), negation(false)]), NULL))
@@ -267,7 +267,7 @@ def _any(operator: str, left: Node, query: Node, scope: Scope, truth: bool) -> F
     pairs = [(one, field.value) for one, field in zip(sought, rows.fields, strict=True)]
     holds = [compare(operator, one, other, context.schema) for one, other in pairs]
     cases = [conjunction(holds)] if truth else _not_false(holds, pairs)
-    context.budget.spend(measure(rows.formula) * (len(cases) - 1))
+    context.size_limit.spend(measure(rows.formula) * (len(cases) - 1))
     found = [context.close(conjunction([rows.formula, case]), mark) for case in cases]
     verdict = found if truth else map(negation, found)
     return context.close(conjunction([*values.definitions, *verdict]), start)

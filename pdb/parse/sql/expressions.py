@@ -24,7 +24,7 @@ Special = Callable[[Node], Variable | None]
 
 # A variable in a bound tree. No query holds a NUL, so nothing else looks like it.
 _SLOT = re.compile("\0([0-9]+)\0")
-_MOMENTS = (exp.DType.DATE, exp.DType.TIMESTAMPNTZ)
+_DATE_TYPES = (exp.DType.DATE, exp.DType.TIMESTAMPNTZ)
 _OUTER_ROW = "outer row"
 _REFUSED: dict[type[Node], str] = {
     exp.Window: "A window function",
@@ -97,8 +97,9 @@ def literal_of(node: Node) -> Literal | None:
             except (InvalidOperation, ValueError):
                 raise Fault(f"{render(node)} is not a number.", offset(node)) from None
         case exp.Cast(this=exp.Literal(is_string=True)):
-            moment = constant(literal(node.name), render(node.to))
-            return literal(moment.value) if moment and node.to.is_type(*_MOMENTS) else None
+            is_date = node.to.is_type(*_DATE_TYPES) and not node.to.expressions  # which would round
+            instant = constant(literal(node.name), render(node.to))
+            return literal(instant.value) if instant and is_date else None
     return None
 
 

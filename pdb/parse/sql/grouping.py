@@ -17,7 +17,7 @@ from ..names import fold
 from ..values import Variable
 from .aggregates import Call, aggregated, function_of
 from .calls import aggregates, later_clauses, measures, moments
-from .conditions import condition
+from .conditions import Values, condition
 from .joins import from_clause
 from .scope import Field, Relation, Scope
 from .select_core import SelectCore, column_name, is_position, refuse_grouping_sets
@@ -54,7 +54,8 @@ def name_items(select: Node) -> None:
     """So that expressions keep their names when their parts are replaced."""
     for item in select.expressions:
         if not isinstance(bare(item), exp.Alias | exp.Column | exp.Star):
-            item.replace(exp.alias_(item.copy(), column_name(item), quoted=True))
+            name = exp.to_identifier(column_name(item), quoted=True)
+            item.replace(exp.Alias(this=item.copy(), alias=name))
 
 
 class _Grouping:
@@ -117,9 +118,18 @@ class _Grouping:
         for item in filter(self._is_plain, items) if group.args.get("all") else ():
             if item.is_star:
                 yield from (value for _, value in inner.star(item))
-            elif item.find(exp.Column):
-                nodes.append(self._without_aliases(item.unalias()))
+            elif self._reads_rows(node := self._without_aliases(item.unalias())):
+                nodes.append(node)
         yield from (inner.values.variable(node, inner.scope) for node in nodes)
+
+    def _reads_rows(self, node: Node) -> bool:
+        """If not it is no key for GROUP BY ALL, and may leave a row where there are no groups."""
+        hidden = (replace(field, is_ungrouped=True) for field in self._inner.scope.fields)
+        try:
+            Values().variable(node, self._scope.inner(hidden))
+        except QueryError:
+            return True
+        return False
 
     def _key(self, node: Node) -> Node:
         refuse_grouping_sets(node)

@@ -168,7 +168,7 @@ def _combined(
 def _absent(side: _Side, on: Formula, context: Context) -> Formula:
     """No row of this side matches, and so its variables are NULL."""
     relation, variables = side
-    context.budget.spend(measure(relation.formula))
+    context.size_limit.spend(measure(relation.formula))
     own = [variable.var for variable in variables]
     found = quantify(own, conjunction([relation.formula, on]), prune=True)
     visible = {field.value.var for field in relation.fields} | {v.var for v in relation.identity}

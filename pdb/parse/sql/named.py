@@ -12,6 +12,7 @@ from ...logic.program import rule_table
 from ...logic.schema import Column, View
 from ...logic.unfolding import is_small, written_out
 from ..limits import check_width, measure
+from ..names import fold
 from .certain import look_up
 from .scope import Context, Cte, Named, Relation, Scope
 from .syntax import Node, Unsupported, parse_query
@@ -66,9 +67,9 @@ def _source(found: Cte | View, context: Context) -> tuple[Node, Scope]:
 
 def _mentions(query: Node, scope: Scope) -> Iterator[tuple[Cte | View, str]]:
     """The CTEs and views that a query names, other than by a name that it defines itself."""
-    own = {cte.alias.lower() for cte in query.find_all(exp.CTE)}
+    own = {fold(cte.alias) for cte in query.find_all(exp.CTE)}
     for table in query.find_all(exp.Table):
-        if isinstance(table.this, exp.Identifier) and table.name.lower() not in own:
+        if isinstance(table.this, exp.Identifier) and fold(table.name) not in own:
             found = None
             with suppress(QueryError):
                 found = look_up(table, scope)
@@ -102,5 +103,5 @@ def _instance(named: Named, context: Context) -> Relation:
     identity = tuple(new[variable] for variable in relation.identity)
     if not (collated or is_small(table)):
         return Relation(fields, atom, identity)
-    context.budget.spend(measure(formula := written_out(atom)))
+    context.size_limit.spend(measure(formula := written_out(atom)))
     return Relation(fields, formula, identity)

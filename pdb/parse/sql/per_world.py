@@ -95,14 +95,13 @@ def _take_measures(
 
 
 def _keys(select: exp.Select) -> list[Node]:
-    """What GROUP BY names, other than by its place or its name in the select list."""
+    """What GROUP BY names, other than by its place in the select list."""
     group, keys = select.args.get("group"), []
-    names = {fold(item.alias) for item in select.expressions}
     waiting = list(group.iter_expressions()) if group else []
     for node in waiting:
         if isinstance(node, exp.Rollup | exp.Cube | exp.GroupingSets | exp.Tuple | exp.Paren):
             waiting += node.iter_expressions()
-        elif not is_position(node) and fold(render(node)) not in names:
+        elif not is_position(node):
             keys.append(node.copy())
     return list(dict.fromkeys(keys))
 
@@ -131,15 +130,23 @@ def _rows_in_each_world(query: Node, scope: Scope) -> Relation:
 def _replace(select: exp.Select, columns: dict[Node, exp.Column]) -> None:
     """Puts columns in place of the expressions that they hold. An alias keeps its meaning."""
     names = {fold(item.alias) for item in select.expressions}
-    unqualified = {fold(n.name): c for n, c in columns.items() if isinstance(n, exp.Column)}
     waiting = later_clauses(select)
     while waiting:
         node = waiting.pop()
         column = None if isinstance(bare(node), exp.Literal) else columns.get(node)
         if isinstance(node, exp.Column):
             is_alias = not node.table and fold(node.name) in names and node.find_ancestor(exp.Order)
-            column = None if is_alias else column or unqualified.get(fold(node.name))
+            column = None if is_alias else column or _namesake(node, columns)
         if column:
             node.replace(column.copy())
         else:
             waiting += node.iter_expressions()
+
+
+def _namesake(wanted: exp.Column, columns: dict[Node, exp.Column]) -> exp.Column | None:
+    """For a column that is written in another case, or with its table in only one place."""
+    for node, column in reversed(columns.items()):
+        is_alike = isinstance(node, exp.Column) and fold(node.name) == fold(wanted.name)
+        if is_alike and len({fold(node.text("table")), fold(wanted.table)} - {""}) < 2:
+            return column
+    return None

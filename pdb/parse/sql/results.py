@@ -12,7 +12,7 @@ from ...logic.formula import Atom, Var
 from ...logic.query import Query
 from ...logic.schema import Column, Schema, Table
 from ..faults import Fault, located
-from ..limits import Budget
+from ..limits import SizeLimit
 from ..literals import Parameters
 from ..statement import HOW_TO_SAMPLE, Ordering, Statement
 from ..values import answer_type
@@ -27,7 +27,7 @@ from .scope import Scope
 from .select_core import CLAUSES, SelectCore
 from .sources import derived
 from .subqueries import new_scope
-from .syntax import Node, Unsupported, accept, bare, called, is_plain, offset, parse_query, render
+from .syntax import Node, Unsupported, accept, bare, called, offset, parse_query, render
 
 _MODIFIERS = ("order", "limit", "offset")
 
@@ -36,10 +36,9 @@ def read_sql(text: str, params: Parameters, schema: Schema, may_sample: bool) ->
     query = parse_query(text, params)
     name_sources(query, schema)
     mark_moments(query, schema)
-    while isinstance(query, exp.Subquery) and is_plain(query):
-        query = query.this.pop()
+    query = _without_parentheses(query)
     try:
-        statement = _exact_statement(query, new_scope(schema, Budget()))
+        statement = _exact_statement(query, new_scope(schema, SizeLimit()))
     except QueryError as refusal:
         if not (estimated := _per_world(query, schema)):
             raise
@@ -52,6 +51,21 @@ def read_sql(text: str, params: Parameters, schema: Schema, may_sample: bool) ->
     if may_sample and aggregations(*bodies):
         return replace(statement, per_world=_per_world(query, schema))
     return statement
+
+
+def _without_parentheses(query: Node) -> Node:
+    """A LIMIT outside them goes by an ORDER BY inside."""
+    if not isinstance(query, exp.Subquery):
+        return query
+    inner = _without_parentheses(query.this.pop())
+    outside = {key: part for key, part in query.args.items() if part and key != "this"}
+    is_only_ordered = [key for key in _MODIFIERS if inner.args.get(key)] == ["order"]
+    if outside and not (is_only_ordered and outside.keys() <= {"limit", "offset"}):
+        query.set("this", inner)
+        return query
+    for key, part in outside.items():
+        inner.set(key, part)
+    return inner
 
 
 def _exact_statement(query: Node, scope: Scope) -> Statement:
@@ -68,7 +82,7 @@ def _exact_statement(query: Node, scope: Scope) -> Statement:
 
 def _per_world(query: Node, schema: Schema) -> Statement | None:
     """None unless DuckDB could run the query in each world."""
-    scope = new_scope(schema, Budget())
+    scope = new_scope(schema, SizeLimit())
     try:
         core, outer = sampled_select(query, scope)
         return _finished(core, outer)

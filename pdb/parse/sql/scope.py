@@ -12,7 +12,7 @@ from ...logic.formula import Atom, Formula, Var
 from ...logic.schema import Column, Schema, Table, View
 from ...logic.simplify import quantify
 from ..faults import Fault, located
-from ..limits import Budget
+from ..limits import SizeLimit
 from ..names import fold
 from ..values import Variable, check_uncollated
 from .syntax import Node, accept, offset
@@ -58,9 +58,9 @@ class Named:
 class Context:
     """What all the parts of one statement share."""
 
-    def __init__(self, schema: Schema, budget: Budget, translate: "Translate") -> None:
+    def __init__(self, schema: Schema, size_limit: SizeLimit, translate: "Translate") -> None:
         self.schema = schema
-        self.budget = budget
+        self.size_limit = size_limit
         self.translate = translate
         self.named: dict[tuple[Cte | View, bool], Named] = {}  # by whether duplicates count
         self.written_sizes: dict[Cte | View, int] = {}
@@ -156,6 +156,8 @@ class Scope:
             raise Fault(f"The column {name} is ambiguous: it could be {choices}.")
         if not qualifier and all(candidate.is_ungrouped for candidate in found):
             found = [alias for alias in self.aliases if fold(alias.name) == wanted] or found
+        if not found and not qualifier and any(field.table == wanted for field in self.fields):
+            return None  # it is a whole row, which hides any outer column
         if not found:
             return self.outer.find(name, table) if self.outer else None
         if found[-1].column:

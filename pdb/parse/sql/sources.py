@@ -77,7 +77,7 @@ def view_relation(view: View, scope: Scope, counted: bool) -> Relation:
 
 def all_rows(table: Table, scope: Scope, counted: bool) -> Relation:
     context = scope.context
-    context.budget.spend(1)
+    context.size_limit.spend(1)
     values = [context.fresh(column.name, column.type) for column in table.columns]
     fields = tuple(
         Field(column.name, value, column=column, starred=column != table.probability)

@@ -20,7 +20,7 @@ from ...logic.query import Query
 from ...logic.schema import Schema, View, has_spellings
 from ...logic.simplify import either
 from ..faults import Fault, located
-from ..limits import Budget
+from ..limits import SizeLimit
 from ..literals import literal
 from ..values import Variable, answer_type, assign, check_uncollated, common_type
 from .aggregates import Rows, aggregation_atom
@@ -32,17 +32,17 @@ from .select_core import CLAUSES
 from .sources import derived, view_relation
 from .syntax import Node, Unsupported, accept, offset, operands
 
-# What a SELECT costs of the budget, besides its tables and conditions.
+# What a SELECT costs of the size_limit, besides its tables and conditions.
 _SELECT_COST = 20
 
 
-def new_scope(schema: Schema, budget: Budget) -> Scope:
-    return Scope(Context(schema, budget, translate))
+def new_scope(schema: Schema, size_limit: SizeLimit) -> Scope:
+    return Scope(Context(schema, size_limit, translate))
 
 
-def expand_view(view: View, schema: Schema, budget: Budget) -> tuple[list[str], Query]:
+def expand_view(view: View, schema: Schema, size_limit: SizeLimit) -> tuple[list[str], Query]:
     """The names of a view's columns, and the query that it stands for."""
-    scope = new_scope(schema, budget)
+    scope = new_scope(schema, size_limit)
     relation = view_relation(view, scope, counted=False)
     head = [field.value for field in relation.fields]
     query = as_query(head, scope.context.close(relation.formula, 0, head))
@@ -58,7 +58,7 @@ def as_query(head: Sequence[Variable], body: Formula) -> Query:
 
 def translate(query: Node, scope: Scope, counted: bool) -> Relation:
     """A query's rows. `counted` asks for their identity too, so that duplicates can be counted."""
-    scope.context.budget.spend(_SELECT_COST)
+    scope.context.size_limit.spend(_SELECT_COST)
     # The rows are a set, so ORDER BY alone changes nothing.
     for node in query.args["order"].walk() if query.args.get("order") else ():
         check_function(node, scope.context.schema)
@@ -124,7 +124,7 @@ def _set_operation(node: exp.SetOperation, scope: Scope, counted: bool) -> Relat
         if counts_branches:
             links += [Equal(v.var, NULL) for v in identity[:-1] if v not in branch.identity]
             links.append(Equal(identity[-1].var, Const(number)))
-            context.budget.spend(len(identity) // 10)
+            context.size_limit.spend(len(identity) // 10)
         kept = context.spelled(outputs) + identity
         parts.append(context.close(conjunction([branch.formula, *links]), start, kept))
     if subtracts:

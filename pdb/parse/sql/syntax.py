@@ -1,6 +1,6 @@
 """Parses and prints SQL with sqlglot, keeping it as close to what was written as possible."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 from sqlglot import ErrorLevel, ParseError, exp
@@ -95,6 +95,14 @@ def parse_query(text: str, params: Parameters) -> Node:
 def parse_fragment(sql: str) -> Node:
     """The `sql` of a Test or a Computed, or a SELECT, for printing in DuckDB's dialect again."""
     return _parse(_tokenize(sql), sql)
+
+
+def spell_out(keys: Iterable[exp.Ordered]) -> None:
+    """Makes them print their direction and place for NULLs, which a setting could else decide."""
+    for key in list(keys):
+        key.set("desc", bool(key.args.get("desc")))
+        if not key.args.get("nulls_first"):  # sqlglot omits what it takes for DuckDB's default
+            key.set("with_fill", exp.var("NULLS LAST"))
 
 
 def render(node: Node) -> str:

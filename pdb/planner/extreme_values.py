@@ -2,6 +2,7 @@
 
 If any x in R will do, the least one does, and only one x is the least. So the events "x is the
 least in R, and T has a greater y" exclude each other (Olteanu and Huang, SIGMOD 2009).
+The greatest y serves likewise.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from ..logic.conjunctive import Conjunctive, components
 from ..logic.formula import Less, Not, Var, free_variables
 
 
-def by_least_value(query: Conjunctive) -> tuple[Conjunctive, Var] | None:
+def by_extreme_value(query: Conjunctive) -> tuple[Conjunctive, Var] | None:
     """An equivalent query that holds for at most one value of the variable.
 
     None unless one comparison alone joins two sides, on each of which it ranges over independent
@@ -27,9 +28,12 @@ def by_least_value(query: Conjunctive) -> tuple[Conjunctive, Var] | None:
         return None
     if sides[low] == sides[high]:
         return None
-    other = sides[low].twin
-    lower = other.where(Less(other.variables[sides[low].variables.index(low)], low))
-    return replace(query, negated=(*query.negated, lower)), low
+    # The sum has a term for each value and each answer, unless the value's side has the answers.
+    end = high if sides[high].parameters > sides[low].parameters else low
+    other = sides[end].twin
+    rival = other.variables[sides[end].variables.index(end)]
+    beaten = other.where(Less(rival, end) if end == low else Less(end, rival))
+    return replace(query, negated=(*query.negated, beaten)), end
 
 
 def _splits(side: Conjunctive, variable: Var) -> bool:
