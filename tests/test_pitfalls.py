@@ -150,3 +150,12 @@ def test_a_block_that_rounding_takes_just_over_one():
         assert db.compile("thirds(1, v)").probability() == 1
         model = db.prepare("thirds(1, v)")
         assert model.evaluate(model.p).tolist() == [1]
+
+
+def test_upper_case_identifiers_stay_with_their_connection():
+    for setting in ("uppercase", "true"):
+        with probdb.connect() as db:
+            db.execute(f"SET preserve_identifier_case = '{setting}'")
+            db.load("cased", [(1, 0.5)], columns=["v", "p"])
+            assert db.query("cased(v)", method="dldd").probability == 0.5
+            assert dict(db.query("SELECT max(v) FROM cased")) == {1: 0.5, None: 0.5}

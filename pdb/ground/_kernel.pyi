@@ -12,6 +12,7 @@ _Nodes = NDArray[np.int32]
 _Longs = NDArray[np.int64]
 
 class ImpossibleEvidence(Exception): ...
+class TooTangled(Exception): ...
 
 class Limits:
     def __init__(

@@ -41,6 +41,12 @@ _OWN_SETTINGS = """
     SET python_enable_replacements = false"""
 _BYTES = {"bytes": 0, "KiB": 10, "MiB": 20, "GiB": 30, "TiB": 40, "PiB": 50}
 _HEADER_BYTES, _BLOCK_BYTES = 3 << 12, 1 << 18  # what a DuckDB file is made of
+# Where a setting can give the same text another meaning: a division, and a struct's field names.
+_PARSER_SETTINGS = {
+    "/": "integer_division",
+    ":=": "preserve_identifier_case",
+    "{": "preserve_identifier_case",
+}
 _LONGEST_KEPT = 100_000
 _SQL_EXCERPT = re.compile(r"\s*\nLINE \d+:.*", re.DOTALL)
 
@@ -131,7 +137,8 @@ class DuckDBEngine:
     def arrays(self, sql: str, many: bool = False) -> "dict[str, NDArray[Any]]":
         with self.connection() as connection:
             # A relation is bound twice, but is then computed whole on all threads, not streamed.
-            return (connection.sql if many else connection.execute)(self._parsed(sql)).fetchnumpy()
+            found = (connection.sql if many else connection.execute)(self._parsed(sql)).fetchnumpy()
+        return {name.lower(): array for name, array in found.items()}  # whatever the settings
 
     def run(self, sql: str, parameters: Parameters | None = None) -> tuple[list[str], list[Row]]:
         """Run a statement that may change the schema. Returns column names and rows."""
@@ -273,9 +280,8 @@ class DuckDBEngine:
         """A SELECT is parsed only once, which saves a third of the time of a small one."""
         if not sql.startswith(("SELECT", "WITH")) or len(sql) > _LONGEST_KEPT:
             return sql
-        # A division is all that the parser's settings give another meaning.
-        divides = "/" in sql and self.remember("/", lambda: self._setting("integer_division"))
-        kept = _room_for((sql, divides))
+        names = (name for mark, name in _PARSER_SETTINGS.items() if mark in sql)
+        kept = _room_for((sql, *(self.remember(n, partial(self._setting, n)) for n in names)))
         if not kept:
             kept[:] = self._connection.extract_statements(sql)
         return kept[0] if len(kept) == 1 else sql

@@ -190,3 +190,20 @@ def test_a_long_distribution_is_drawn(shared_db):
     assert repr(result).splitlines()[-1].startswith("32 ▁")
     assert "█" in result._repr_html_()
     assert "█" not in repr(shared_db.query("SELECT i FROM coins"))
+
+
+def test_sums_of_doubles_at_the_ends_of_their_range():
+    with probdb.connect() as db:
+        db.load("apart", [(1.0, 0.5), (1e-300, 0.5)], columns=["v", "p"])
+        assert db.query("SELECT conf() FROM apart HAVING sum(v) > 0.5").probability == 0.5
+        db.load("huge", [(1e308, 0.5)] * 3, columns=["v", "p"])
+        sums = dict(db.query("SELECT sum(v) FROM huge"))
+        assert sums == {None: 1 / 8, 1e308: 3 / 8, math.inf: 1 / 2}
+
+
+def test_a_long_chain_of_shared_rows_is_refused_by_name():
+    with probdb.connect() as db:
+        for name in "ab":
+            db.load(name, [(i, 0.5) for i in range(450)], columns=["x", "p"])
+        with pytest.raises(probdb.LimitError, match="400 shared rows"):
+            db.query("SELECT count(*) FROM a WHERE NOT EXISTS (FROM b WHERE b.x <= a.x)")

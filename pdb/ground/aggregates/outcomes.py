@@ -38,7 +38,11 @@ def too_many_values() -> LimitError:
 
 
 def fits_kernel(fields: Sequence[Field]) -> bool:
-    return len(fields) <= _kernel.MOST_FIELDS and all(f.weights.dtype != object for f in fields)
+    return len(fields) <= _kernel.MOST_FIELDS and _fit_words(fields)
+
+
+def _fit_words(fields: Sequence[Field]) -> bool:
+    return all(field.weights.dtype != object for field in fields)
 
 
 def convolved(
@@ -61,6 +65,11 @@ def convolved(
             )
     except OverflowError:
         raise too_many_values() from None
+    except _kernel.TooTangled:
+        raise LimitError(
+            "The rows of a group depend on each other too much: the limit is 400 shared rows in a "
+            "chain. Ask for an expected() count or sum, or accept an estimate, as with margin=0.01."
+        ) from None
     except LimitError as error:
         raise LimitError(f"{error} Or accept an estimate, as with margin=0.01.") from None
     return Outcomes(groups, states.reshape(-1, len(fields)), has_rows > 0, masses), means, variances
@@ -78,7 +87,8 @@ def row_by_row(
     weights = list(zip(*(field.weights.tolist() for field in fields), strict=True))
     joins, start = list(map(_join, fields)), (0,) * len(fields)
     # Large weights come first, so that later rows leave more states as they are.
-    order = np.lexsort((-fields[0].weights.astype(float), inputs.groups))
+    order = np.argsort(-fields[0].weights, kind="stable")
+    order = order[np.argsort(inputs.groups[order], kind="stable")]
     ends = np.searchsorted(inputs.groups[order], range(inputs.group_count + 1))
     found: list[tuple[int, _State, Any]] = []
     for group, (first, last) in enumerate(pairwise(ends.tolist())):
@@ -99,7 +109,7 @@ def row_by_row(
                     if way:
                         states[new] = plus(states[new], way) if new in states else way
         found += ((group, state, chance) for state, chance in states.items())
-    kind = np.int64 if all(field.weights.dtype != object for field in fields) else object
+    kind = np.int64 if _fit_words(fields) else object
     return Outcomes(
         np.array([group for group, _, _ in found], np.int64),
         np.array([state or start for _, state, _ in found], kind).reshape(-1, len(fields)),

@@ -143,11 +143,18 @@ def _summed(
 def _times(states: Array, unit: Fraction, type_name: str) -> Array:
     """As integers or floats where those are exact, and else as text."""
     if type_name == "DOUBLE":
-        return np.array([float(state * unit) for state in states.tolist()])
+        return np.array([_rounded(state * unit) for state in states.tolist()])
     if unit == 1 and states.dtype != object:
         return states
     size = _EXACT.divide(Decimal(unit.numerator), unit.denominator)
     return np.array([f"{_EXACT.multiply(size, state):f}" for state in states.tolist()], object)
+
+
+def _rounded(number: Fraction) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
 
 
 def _mean(totals: Array, counts: Array, unit: Fraction, argument: Argument) -> Array:

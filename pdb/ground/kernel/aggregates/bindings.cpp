@@ -32,6 +32,7 @@ py::tuple distributions_of(const py::object& source, const Limits& limits, const
 
 void bind_aggregates(py::module_& module) {
   module.attr("MOST_FIELDS") = kMostFields;
+  py::register_exception<TooTangled>(module, "TooTangled");
   module.def("distributions", distributions_of);
   module.def("are_independent", [](const py::object& source, const py::object& groups) {
     Views views;

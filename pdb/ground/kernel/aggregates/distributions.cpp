@@ -99,7 +99,7 @@ class Decomposition {
       ++worker().counts.cache_hits;
       return results_[known];
     }
-    if (depth > kDeepest) throw std::bad_alloc();
+    if (depth > kDeepest) throw TooTangled();
     const Lit chosen = lit_of(busiest(formula));
     const Result a = solve(assume(formula, chosen), depth + 1);
     const Result b = solve(assume(formula, chosen ^ 1), depth + 1);

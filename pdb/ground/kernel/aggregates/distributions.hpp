@@ -11,6 +11,8 @@
 
 namespace probdb {
 
+struct TooTangled : std::exception {};  // it takes too many decisions to part a group's rows
+
 // The possible states of all groups, in order. Each group's last has no row present.
 struct Outcomes {
   Vec<int64_t> groups, states;  // a state has one number for each field

@@ -20,11 +20,9 @@ class Ranker {
         cut_(top_ + 1) {
     const Vec<uint32_t> positions = order.positions();
     for (uint32_t position = 0; position < top_; ++position) {
-      uint32_t parent = position + 1;
-      if (position < order.bags.size()) {
-        parent = top_;
-        for (uint32_t vertex : order.bags[position]) parent = std::min(parent, positions[vertex]);
-      }
+      const uint32_t parent = position < order.bags.size()
+                                  ? earliest_vertex(order.bags[position], positions)
+                                  : position + 1;
       parents_.push_back(parent);
       sizes_[parent] += sizes_[position];
       heights_[parent] = std::max(heights_[parent], heights_[position] + 1);

@@ -107,11 +107,8 @@ class Eliminator {
         first_table_(last_ + 1, kNone),
         gathered_(size_t(planes_) << std::min(kBlockBits, order_.width)) {
     factors_ = Lists::grouped(last_ + 1, [&](auto emit) {
-      for (uint32_t i = 0; i < network_.factors.size(); ++i) {
-        uint32_t first = last_;
-        for (Lit lit : network_.factors[i]) first = std::min(first, positions_[node_of(lit)]);
-        emit(first, i);
-      }
+      for (uint32_t i = 0; i < network_.factors.size(); ++i)
+        emit(earliest_literal(network_.factors[i], positions_), i);
     });
   }
 
@@ -338,8 +335,7 @@ double Schedule::bytes() const {
   Vec<double> waiting(positions.size() + 1);
   double held = 0, peak = 0;
   for (size_t position = 0; position < positions.size(); ++position) {
-    uint32_t target = uint32_t(positions.size());
-    for (uint32_t vertex : order.bags[position]) target = std::min(target, positions[vertex]);
+    const uint32_t target = earliest_vertex(order.bags[position], positions);
     const double cells = std::ldexp(1, int(order.bags[position].size()));
     peak = std::max(peak, held + 2 * cells);
     held += cells - waiting[position];

@@ -19,6 +19,18 @@ struct Order {
   Vec<uint32_t> positions() const;  // by vertex
 };
 
+// The position of the first of these to be eliminated; one past the last if there are none.
+inline uint32_t earliest_vertex(Span<uint32_t> vertices, const Vec<uint32_t>& positions) {
+  uint32_t first = uint32_t(positions.size());
+  for (uint32_t vertex : vertices) first = std::min(first, positions[vertex]);
+  return first;
+}
+inline uint32_t earliest_literal(Span<Lit> lits, const Vec<uint32_t>& positions) {
+  uint32_t first = uint32_t(positions.size());
+  for (Lit lit : lits) first = std::min(first, positions[node_of(lit)]);
+  return first;
+}
+
 // `patience` is how many ticks of searching one cell of the best order so far justifies.
 // If there is a `price`, it takes the place of the number of cells.
 Order find_order(const Network& network, double patience, const Budget& budget,

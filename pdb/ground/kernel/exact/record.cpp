@@ -19,7 +19,7 @@ class Recorder {
         tables_(last_),
         bits_(last_) {
     for (uint32_t i = 0; i < network_.factors.size(); ++i)
-      buckets_[first_of(network_.factors[i], 1)].push_back({0, 0, i, false});
+      buckets_[earliest_literal(network_.factors[i], positions_)].push_back({0, 0, i, false});
   }
 
   uint32_t run(const std::function<void(double)>& report) {
@@ -36,7 +36,7 @@ class Recorder {
       Buffer<uint32_t>& table = tables_[position] = std::move(halves_[0]);
       for (size_t i = 0; i < table.size(); ++i)
         table[i] = builder_.decision(variable, table[i], halves_[1][i]);
-      buckets_[first_of(bag, 0)].push_back({0, 0, position, true});
+      buckets_[earliest_vertex(bag, positions_)].push_back({0, 0, position, true});
       report((cells += 2 * double(table.size())) / order_.cells);
     }
     fill(last_, 1);
@@ -49,13 +49,6 @@ class Recorder {
     uint32_t index;  // of a factor, or else the position that made a table
     bool is_table;
   };
-
-  // The earliest position among some vertices, or among their literals if `shift` is 1.
-  uint32_t first_of(Span<uint32_t> items, unsigned shift) const {
-    uint32_t first = last_;
-    for (uint32_t item : items) first = std::min(first, positions_[item >> shift]);
-    return first;
-  }
 
   // The halves double only when an input needs another bit, so cells share their early nodes.
   void fill(uint32_t position, size_t size) {

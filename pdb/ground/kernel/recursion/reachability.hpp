@@ -45,9 +45,7 @@ class Reachability {
     for (uint32_t position = 0; position < last_; ++position) {
       const Vertex& vertex = rules_.vertices[rules_.order.vertices[position]];
       if (vertex.is_kept) continue;
-      uint32_t target = last_;
-      for (uint32_t other : rules_.order.bags[position])
-        target = std::min(target, positions_[other]);
+      const uint32_t target = earliest_vertex(rules_.order.bags[position], positions_);
       buckets_[target].push_back(eliminate(std::move(buckets_[position]), &vertex));
     }
     uint32_t whole = eliminate(std::move(buckets_[last_]), nullptr);
@@ -97,8 +95,7 @@ class Reachability {
       if (const uint32_t id = rules_.vertices[vertex].variable; id != kNone)
         add_weights(lit_of(vertex), algebra_.literal(id, false), algebra_.literal(id, true));
     for (size_t rule = 0; rule < rules_.rules.size(); ++rule) {
-      uint32_t first = last_;
-      for (Lit lit : rules_.scopes[rule]) first = std::min(first, positions_[node_of(lit)]);
+      const uint32_t first = earliest_literal(rules_.scopes[rule], positions_);
       add_table(table_of(rules_.rules[rule], rules_.bodies[rule]), first);
     }
   }

@@ -104,8 +104,7 @@ double transitions(const Order& order) {
   };
   double total = 0;
   for (size_t position = 0; position < positions.size(); ++position) {
-    uint32_t target = uint32_t(positions.size());
-    for (uint32_t vertex : order.bags[position]) target = std::min(target, positions[vertex]);
+    const uint32_t target = earliest_vertex(order.bags[position], positions);
     total += states(position) * (kStatesPerVertex + gathered[target]);
     gathered[target] =
         std::min(gathered[target] * states(position), kStatesPerVertex * states(target));
