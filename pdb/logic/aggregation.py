@@ -63,6 +63,7 @@ class PerWorld(Definition):
 
     sql: str
     reads: tuple[Atom, ...]
+    needs_row_order: bool  # which is lost when many worlds run as one query
 
     @staticmethod
     def name_of(place: int) -> str:

@@ -91,7 +91,8 @@ class Results:
         copies = (worlds.copy_of(each) for each in tables if not each.certain)
         size = sum(engine.rows(f"SELECT count(*) FROM {copy}")[0][0] for copy in copies)
         self._at_once = _ROWS_AT_ONCE // max(size, 50)
-        if size > _FEW_ROWS or not self._decorrelates(worlds.draw(_TRIED_BOTH_WAYS)):
+        goes_alone = size > _FEW_ROWS or self._definition.needs_row_order
+        if goes_alone or not self._decorrelates(worlds.draw(_TRIED_BOTH_WAYS)):
             self._at_once = 1
 
     def add(self, worlds: Sequence[int]) -> Iterator[int]:

@@ -14,7 +14,7 @@ from ..faults import Fault, located
 from ..literals import Literal, literal, number
 from ..names import fold, quoted
 from ..values import Operand, Variable, constant, placeholder
-from .calls import is_measure
+from .calls import aggregates, is_measure, later_clauses
 from .certain import check_function, detach, instead_of
 from .scope import Context, Scope
 from .syntax import Node, Unsupported, bare, called, offset, render
@@ -92,6 +92,8 @@ def literal_of(node: Node) -> Literal | None:
         case exp.Literal() if node.is_string:
             return literal(node.this)
         case exp.Literal() | exp.Neg(this=exp.Literal(is_string=False)):
+            if render(node).endswith("."):  # a DECIMAL, though its value is whole
+                return None
             try:
                 return number(render(node))
             except (InvalidOperation, ValueError):
@@ -144,6 +146,11 @@ def bind_certain(node: Node, scope: Scope) -> Node:
         except QueryError:
             continue
         outer = fewer
+    for select in inner.find_all(exp.Select) if outer else ():
+        for call in aggregates(later_clauses(select), scope.context.schema):
+            owners = [c.table or fold(c.name) in outer for c in call.find_all(exp.Column)]
+            if owners and all(owner in (True, _OUTER_ROW) for owner in owners):
+                raise Unsupported("An aggregate of an outer query's columns", node)
     return exp.Literal(this=f"({_correlated(text, outer, scope.context).text})", is_string=False)
 
 

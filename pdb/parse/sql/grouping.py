@@ -169,7 +169,7 @@ class _Grouping:
         waiting = later_clauses(self._select) if known else []
         while waiting:
             node, key = waiting.pop(), None
-            if type(node) in kinds and node.find(exp.Column):
+            if type(node) in kinds and node.find(exp.Column) and not self._means_alias(node, keys):
                 with suppress(QueryError):  # as where it holds an aggregate's column
                     key = known.get(node) or known.get(inner.values.bind(node, inner.scope))
             if key:
@@ -177,3 +177,10 @@ class _Grouping:
                 node.replace(column.copy())
             elif not isinstance(node, exp.Query):
                 waiting += node.iter_expressions()
+
+    def _means_alias(self, node: Node, keys: list[Variable]) -> bool:
+        """In HAVING, an alias comes before a column that is not grouped."""
+        aliases = {fold(item.alias) for item in self._select.expressions}
+        aliases -= {fold(field.name) for field in self._inner.scope.fields if field.value in keys}
+        names = (fold(column.name) for column in node.find_all(exp.Column) if not column.table)
+        return node.find_ancestor(exp.Having) is not None and not aliases.isdisjoint(names)

@@ -33,6 +33,8 @@ def recursive_table(cte: exp.CTE, scope: Scope, counted: bool) -> Table:
         *cte.alias_column_names,
         *(f.name for f in first.fields[len(cte.alias_column_names) :]),
     ]
+    if len(set(map(fold, names))) < len(names):
+        raise Fault(f"Two columns of {cte.alias} have the same name.", offset(cte))
     pairs = zip(names, first.fields, strict=False)
     columns = [Column(name, answer_type(field.value.type)) for name, field in pairs]
     head = [context.fresh(column.name, column.type) for column in columns]

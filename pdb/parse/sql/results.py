@@ -60,7 +60,8 @@ def _without_parentheses(query: Node) -> Node:
     inner = _without_parentheses(query.this.pop())
     outside = {key: part for key, part in query.args.items() if part and key != "this"}
     is_only_ordered = [key for key in _MODIFIERS if inner.args.get(key)] == ["order"]
-    if outside and not (is_only_ordered and outside.keys() <= {"limit", "offset"}):
+    movable = {"limit", "offset"} | (set() if inner.args.get("with_") else {"with_"})
+    if outside and not (is_only_ordered and outside.keys() <= movable):
         query.set("this", inner)
         return query
     for key, part in outside.items():
@@ -85,7 +86,8 @@ def _per_world(query: Node, schema: Schema) -> Statement | None:
     scope = new_scope(schema, SizeLimit())
     try:
         core, outer = sampled_select(query, scope)
-        return _finished(core, outer)
+        statement = _finished(core, outer)
+        return None if core.filters else statement  # nothing would apply them to the worlds' rows
     except (QueryError, Uncertain):
         return None
 

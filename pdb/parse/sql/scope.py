@@ -25,7 +25,7 @@ class Field:
     table: str = ""  # the name that qualifies it, folded
     column: Column | None = None  # where it is stored, if it is
     starred: bool = True  # whether `*` includes it
-    merged: bool = False  # whether USING has left it to be found only by its qualified name
+    merged: bool = False  # whether only its qualified name finds it, as after USING
     is_shared: bool = False  # whether it is the one column that USING shows for a pair
     is_ungrouped: bool = False  # whether only an aggregate can read it
 

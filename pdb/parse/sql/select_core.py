@@ -58,7 +58,7 @@ class SelectCore:
             core.add_item(node)
         if where := select.args.get("where"):
             core.filters.append(condition(where.this, core.scope))
-        if group := select.args.get("group"):
+        if group := group_of(select):
             core._group(group)
         return core
 
@@ -99,9 +99,17 @@ class SelectCore:
         """A condition on the groups' own values filters their rows just as well."""
         if self.keys is None:
             raise Fault("HAVING needs GROUP BY, an aggregate or conf().", offset(node))
+        scope = self.scope
         if not self.is_grouped:
-            self._check_grouped(node)
-        self.filters.append(condition(node, self.scope))
+            aliases = {fold(alias.name) for alias in scope.aliases}
+            # An alias comes before a column that is not grouped.
+            hidden = {
+                f for f in scope.fields if fold(f.name) in aliases and f.value not in self.keys
+            }
+            fields = (replace(f, merged=True) if f in hidden else f for f in scope.fields)
+            scope = replace(scope, fields=tuple(fields))
+            self._check_grouped(node, scope)
+        self.filters.append(condition(node, scope))
 
     def project(self, variables: Iterable[Variable]) -> Formula:
         """The formula whose only free variables, of this SELECT's, are these."""
@@ -153,6 +161,9 @@ class SelectCore:
         names = {
             f: a.alias for a in star.args.get("rename") or () for f in _matching(a.this, fields)
         }
+        for alias in star.args.get("replace") or ():
+            if len(_matching(exp.column(alias.alias), fields)) > 1:
+                raise Fault(f"* has several columns {alias.alias} to replace.")
         replaced = {
             field: self.values.variable(alias.this, self.scope, alias.alias)
             for alias in star.args.get("replace") or ()
@@ -169,7 +180,7 @@ class SelectCore:
         if not group.args.get("all"):
             for item in self.items:
                 if item.value and item.value not in self.keys:
-                    self._check_grouped(item.node, item.name)
+                    self._check_grouped(item.node, self.scope, item.name)
         self.keys = list(dict.fromkeys([*self.outputs, *self.keys]))
 
     def _key(self, node: Node) -> Variable:
@@ -182,11 +193,19 @@ class SelectCore:
             raise Fault(f"GROUP BY {position} does not name a column to group by.", offset(node))
         return value
 
-    def _check_grouped(self, node: Node, name: str = "") -> None:
-        context, keys = self.scope.context, self.keys or []
-        template = over(self.values.bind(node, self.scope), self.expressions(keys), context)
+    def _check_grouped(self, node: Node, scope: Scope, name: str = "") -> None:
+        context, keys = scope.context, self.keys or []
+        template = over(self.values.bind(node, scope), self.expressions(keys), context)
         constants = context.variables[: self.start]
         check_grouped(template, keys + constants, node, name, "Add it to GROUP BY.")
+
+
+def group_of(select: exp.Select) -> exp.Group | None:
+    """DuckDB ignores a GROUP BY ALL beside constants alone."""
+    group: exp.Group | None = select.args.get("group")
+    items = select.expressions
+    is_constant = not any(item.find(exp.Column, exp.Star) or measures(item) for item in items)
+    return None if group and group.args.get("all") and is_constant else group
 
 
 def refuse_grouping_sets(node: Node) -> None:

@@ -28,7 +28,7 @@ from .calls import measures
 from .certain import check_function
 from .grouping import read_select
 from .scope import Context, Field, Relation, Scope
-from .select_core import CLAUSES
+from .select_core import CLAUSES, group_of
 from .sources import derived, view_relation
 from .syntax import Node, Unsupported, accept, offset, operands
 
@@ -78,7 +78,7 @@ def _select(select: exp.Select, scope: Scope, counted: bool) -> Relation:
     for item in select.expressions:
         for call in measures(item):
             check_function(call, scope.context.schema)
-    distinct, grouped = select.args.get("distinct"), select.args.get("group")
+    distinct, grouped = select.args.get("distinct"), bool(group_of(select))
     core, select = read_select(select, scope, counted and not distinct and not grouped)
     grouped = grouped or core.is_grouped
     if having := select.args.get("having"):
