@@ -159,3 +159,17 @@ def test_upper_case_identifiers_stay_with_their_connection():
             db.load("cased", [(1, 0.5)], columns=["v", "p"])
             assert db.query("cased(v)", method="dldd").probability == 0.5
             assert dict(db.query("SELECT max(v) FROM cased")) == {1: 0.5, None: 0.5}
+
+
+@pytest.mark.parametrize("numbers", ["float", "rational"])
+def test_disjuncts_that_meet_only_at_null_do_not_share_a_separator(numbers):
+    with probdb.connect() as db:
+        db.execute("CREATE TABLE r (a INT, p DOUBLE); INSERT INTO r VALUES (1, 0.5), (3, 0.5)")
+        db.execute("CREATE TABLE t (a INT, d DATE, p DOUBLE); INSERT INTO t VALUES (2, NULL, 0.25)")
+        db.declare("r", prob="p")
+        db.declare("t", prob="p", key=["d"])
+        rows = "FROM t u FULL JOIN t v USING (d) FULL JOIN r w ON u.a = w.a"
+        text = f"SELECT a FROM r WHERE (a * 2 IN (SELECT v.a {rows})) IS NULL"
+        assert dict(db.query(text, numbers=numbers)) == {1: 3 / 8, 3: 1 / 2}
+        text = f"SELECT a FROM r WHERE a * 2 NOT IN (SELECT v.a {rows})"
+        assert db.query(text, numbers=numbers).rows == []

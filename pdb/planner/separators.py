@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from ..logic.conjunctive import Conjunctive, given_name
 from ..logic.formula import Atom, Var
 from ..logic.printing import show
+from .fragments import domains_of
 from .overlap import Facts, Overlaps, Site, UsedKeys
 
 
@@ -33,7 +34,18 @@ def find_separator(
 ) -> Separator | None:
     """A separator, by choice one that needs no key."""
     candidates = [list(_own_separators(query, facts, overlaps)) for query in union]
-    order = _connected_order(union, facts, overlaps)
+    order, domains = _connected_order(union, facts, overlaps), domains_of(union)
+
+    def kinds(index: int, variable: Var) -> set[int | str]:
+        """Two must share one. Disjuncts that meet only at a constant may offer unlike types."""
+        return {
+            kind
+            for atom in union[index].all_atoms
+            for position, (column, term) in enumerate(zip(atom.columns, atom.terms, strict=True))
+            if term == variable
+            for kind in (domains[atom.table.source, position], column.type)
+        }
+
     stack: list[tuple[dict[int, Var], UsedKeys]] = [({}, frozenset())]
     while stack:
         chosen, keys = stack.pop()
@@ -44,7 +56,7 @@ def find_separator(
             used = keys | own_keys
             for other, theirs in chosen.items():
                 outcome = _check(union[index], variable, union[other], theirs, facts, overlaps)
-                if isinstance(outcome, _Clash):
+                if isinstance(outcome, _Clash) or not kinds(index, variable) & kinds(other, theirs):
                     break
                 used |= outcome
             else:
