@@ -82,6 +82,7 @@ def test_as_duckdb_reads_it(worlds, text):
         "SELECT a, row_number() OVER () FROM (FROM s ORDER BY a DESC)",
         "SELECT first(a), string_agg(a::TEXT) FROM (FROM s ORDER BY a DESC)",
         "SELECT DISTINCT ON (a % 2) a FROM s ORDER BY b",
+        "SELECT DISTINCT ON (a) a FROM s",
         "SELECT (SELECT sum(a)) FROM s",
     ],
 )

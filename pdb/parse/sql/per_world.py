@@ -71,7 +71,7 @@ def sampled_select(query: Node, scope: Scope) -> tuple[SelectCore, exp.Select]:
 
 def _take_order(inner: Node) -> exp.Order | None:
     """DISTINCT ON needs it too, and leaves to the result only the keys that are selected."""
-    if not picks_first(inner) or "order" not in inner.args:
+    if not (picks_first(inner) and inner.args.get("order")):
         order: exp.Order | None = inner.args.pop("order", None)
         return order
     names = {fold(item.alias_or_name) for item in inner.expressions}
