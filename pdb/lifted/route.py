@@ -54,9 +54,11 @@ def totals_by_plan(
         return [_answers(planned, _exact(engine, planned, options.numbers))]
     columns = _columns(engine, planned, options, totals)
     width = totals[0].groups if totals else len(planned.query.head)
-    if any(map(has_null, columns[width:])):
+    # Of long columns, only the last comes as NumPy's.
+    numbers = [*map(listed, columns[width:-1]), columns[-1]]
+    if any(map(has_null, numbers)):
         return [_answers(planned, _as_floats(_refined(engine, planned)))]
-    return [Answers(columns[:width], column, "lifted") for column in columns[width:]]
+    return [Answers(columns[:width], column, "lifted") for column in numbers]
 
 
 def answer_given(engine: Engine, joint: Planned, evidence: Planned, options: Options) -> Answers:

@@ -71,3 +71,12 @@ def test_expectations_over_an_unsafe_join_ground_it_once(options):
     assert list(map(float, result.rows[0])) == pytest.approx(wanted)
     alone = worlds.db.query(f"SELECT expected(count(*)) {rows}", **options)
     assert result._answers.counts["lineage terms"] == alone._answers.counts["lineage terms"]
+
+
+def test_several_expectations_over_a_large_table(db):
+    db.execute(
+        "CREATE TABLE many AS SELECT i % 2 AS g, 3 AS v, 0.5e0 AS p FROM range(3e6::INT) t(i)"
+    )
+    db.declare("many", prob="p")
+    text = "SELECT g, expected(sum(v)), expected(count(*)) FROM many GROUP BY g ORDER BY g"
+    assert db.query(text).rows == [(0, 2_250_000, 750_000), (1, 2_250_000, 750_000)]
