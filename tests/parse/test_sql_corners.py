@@ -114,3 +114,14 @@ def test_the_order_of_the_result(worlds, text, firsts):
 def test_a_recursive_cte_needs_distinct_names(worlds):
     with pytest.raises(probdb.QueryError, match="same name"):
         worlds.db.query("WITH RECURSIVE w AS (SELECT 1, 1 UNION SELECT a, b FROM w, s) FROM w")
+
+
+def test_a_negative_zero_keeps_its_sign(worlds):
+    assert repr(worlds.db.query("SELECT -0e0 FROM t").rows[0][0]) == "-0.0"
+
+
+def test_group_by_all_over_replaced_columns(worlds):
+    worlds.check("SELECT * REPLACE (a % 2 AS a), count(*) FROM r GROUP BY ALL")
+    worlds.check("SELECT * RENAME (a AS k), count(*) FROM r GROUP BY ALL")
+    with pytest.raises(probdb.QueryError, match="constant"):
+        worlds.db.query("SELECT * REPLACE (1 AS a), count(*) FROM r GROUP BY ALL")

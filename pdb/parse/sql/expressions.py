@@ -25,6 +25,8 @@ Special = Callable[[Node], Variable | None]
 # A variable in a bound tree. No query holds a NUL, so nothing else looks like it.
 _SLOT = re.compile("\0([0-9]+)\0")
 _DATE_TYPES = (exp.DType.DATE, exp.DType.TIMESTAMPNTZ)
+# Numerals that a constant would lose something of: a whole DECIMAL, and a negative zero.
+_LEFT_TO_ENGINE = re.compile(r".*\.|-[0.]+e.*", re.I)
 _OUTER_ROW = "outer row"
 _REFUSED: dict[type[Node], str] = {
     exp.Window: "A window function",
@@ -92,7 +94,7 @@ def literal_of(node: Node) -> Literal | None:
         case exp.Literal() if node.is_string:
             return literal(node.this)
         case exp.Literal() | exp.Neg(this=exp.Literal(is_string=False)):
-            if render(node).endswith("."):  # a DECIMAL, though its value is whole
+            if _LEFT_TO_ENGINE.fullmatch(render(node)):
                 return None
             try:
                 return number(render(node))

@@ -117,6 +117,8 @@ class _Grouping:
         nodes = [self._key(node) for node in group.expressions]
         for item in filter(self._is_plain, items) if group.args.get("all") else ():
             if item.is_star:
+                if not all(self._reads_rows(alias.this) for alias in item.find_all(exp.Alias)):
+                    raise Unsupported("GROUP BY ALL with a constant under *", item)
                 yield from (value for _, value in inner.star(item))
             elif self._reads_rows(node := self._without_aliases(item.unalias())):
                 nodes.append(node)
