@@ -229,10 +229,10 @@ class _Grounder:
 
     def _add_terms(self, relation: AnyRelation) -> None:
         def fetched(member: Relation) -> Mapping[str, NDArray[Any]]:
-            build = partial(self._selects.numbered_terms, relation, member)
-            many = any(self._sizes.of(source) > ROWS_AT_ONCE for source in member.sources)
             if is_constant(member):
                 return {}
+            build = partial(self._selects.numbered_terms, relation, member)
+            many = any(self._sizes.of(source) > ROWS_AT_ONCE for source in member.sources)
             return self._engine.arrays(self._written(member, build), many)
 
         if relation in self._selects.wired:

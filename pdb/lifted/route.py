@@ -58,7 +58,8 @@ def totals_by_plan(
     numbers = [*map(listed, columns[width:-1]), columns[-1]]
     if any(map(has_null, numbers)):
         return [_answers(planned, _as_floats(_refined(engine, planned)))]
-    return [Answers(columns[:width], column, "lifted") for column in numbers]
+    groups = columns[:width]  # one list for all, by which `expectations` knows that they line up
+    return [Answers(groups, column, "lifted") for column in numbers]
 
 
 def answer_given(engine: Engine, joint: Planned, evidence: Planned, options: Options) -> Answers:

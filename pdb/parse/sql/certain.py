@@ -78,7 +78,7 @@ def detach(node: Node, scope: Scope) -> Node:
             _qualify(part, scope)
     for part in parts:
         _check_repeatable(part, scope.context.schema)
-        if isinstance(part, exp.Query) and picks_rows(part):
+        if isinstance(part, exp.Query) and cuts_rows(part):
             break_ties(part)
     spell_out(key for key in root.find_all(exp.Ordered) if _orders_a_query(key))
     if (engine := scope.context.schema.engine_name()) != "DuckDB":
@@ -153,7 +153,7 @@ def picks_first(query: Node) -> bool:
     return isinstance(distinct, exp.Distinct) and bool(distinct.args.get("on"))
 
 
-def picks_rows(query: Node) -> bool:
+def cuts_rows(query: Node) -> bool:
     return bool(query.args.get("limit") or query.args.get("offset")) or picks_first(query)
 
 

@@ -17,7 +17,7 @@ from ...logic.schema import Column
 from ..faults import Fault
 from ..names import fold, quoted
 from .calls import aggregates, later_clauses, measures, moments
-from .certain import detach, picks_first, picks_rows
+from .certain import cuts_rows, detach, picks_first
 from .grouping import MIXED, column_for, name_items
 from .scope import Field, Relation, Scope
 from .select_core import SelectCore, is_position
@@ -163,7 +163,7 @@ def _rows_in_each_world(query: Node, scope: Scope) -> Relation:
 def _needs_row_order(node: Node) -> bool:
     """Whether its value goes by the order in which rows arrive, having no ORDER BY of its own."""
     if isinstance(node, exp.Query):
-        return picks_rows(node) and not node.args.get("order")
+        return cuts_rows(node) and not node.args.get("order")
     if isinstance(node, exp.Window):
         is_total = called(node.this) in _TOTALS and not node.args.get("spec")
         return not (is_total or node.args.get("order"))
